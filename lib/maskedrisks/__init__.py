@@ -1,0 +1,1 @@
+"""Lifetime data whose cause of failure is masked."""

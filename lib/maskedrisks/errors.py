@@ -1,0 +1,32 @@
+"""The errors and warnings that the library raises."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+
+class DataError(ValueError):
+    """The data are malformed or ambiguous. The message names the place and the remedy."""
+
+
+class EstimationError(RuntimeError):
+    """The data are well formed, but the estimate asked for does not exist."""
+
+
+class IdentifiabilityWarning(UserWarning):
+    """The data do not determine part of the result."""
+
+
+class ConvergenceWarning(UserWarning):
+    """An optimiser or a sampler stopped before its result could be trusted."""
+
+
+def warn(warning: Warning) -> None:
+    """Issue a warning that points at the caller's line, however deep in the library it arose."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
