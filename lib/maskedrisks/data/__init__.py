@@ -1,0 +1,1 @@
+"""The data type, reading it from files, and the bundled data sets."""

@@ -1,0 +1,337 @@
+"""The one data type: lifetimes with their candidate causes."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from maskedrisks.data.labels import as_label, natural_order, write_set
+from maskedrisks.data.rules import CENSORED, FAILED, INTERVAL, LEFT, STATUS_NAMES, first_fault
+from maskedrisks.errors import DataError
+
+__all__ = ["CENSORED", "FAILED", "INTERVAL", "LEFT", "MaskedData"]
+
+_ARRAYS = ("time", "status", "candidates", "count", "time_upper", "entry", "resolved")
+_SHOWN_ROWS = 10
+
+
+class MaskedData:
+    """Lifetimes of series systems whose cause of failure may be masked.
+
+    The table is validated once and cannot be changed. Most users get one from
+    :func:`maskedrisks.read` or from a model's ``simulate``. Every parameter is also a read-only
+    attribute, with the default filled in for each row.
+
+    Parameters
+    ----------
+    time : array of float
+        Age at failure or censoring; the lower end of an interval.
+    status : array of int
+        0 failed at ``time``; 1 still working at ``time``; 2 failed before ``time``; 3 failed
+        between ``time`` and ``time_upper``.
+    candidates : array of bool, shape (rows, len(causes))
+        The candidate set of each row, before any second-stage diagnosis. A censored row has no
+        candidate. A failure with no candidate may be due to any cause of the model.
+    causes : sequence of str
+        The labels of the columns of ``candidates``.
+    count : array of int, optional
+        The number of units that each row stands for; 1 by default.
+    time_upper : array of float, optional
+        The upper end on interval rows, NaN elsewhere.
+    entry : array of float, optional
+        Age at which the unit came under observation (left truncation); 0 by default.
+    resolved : array of int, optional
+        Index into ``causes`` of the cause found at a second stage, -1 if none.
+
+    Examples
+    --------
+    >>> data = MaskedData([5, 8, 9], [0, 0, 1], [[1, 0], [1, 1], [0, 0]], ["seal", "board"])
+    >>> data.n_units, data.n_failures, data.n_masked
+    (3, 2, 1)
+    """
+
+    __slots__ = (*_ARRAYS, "causes")
+
+    time: NDArray[np.float64]
+    status: NDArray[np.int8]
+    candidates: NDArray[np.bool_]
+    causes: tuple[str, ...]
+    count: NDArray[np.int64]
+    time_upper: NDArray[np.float64]
+    entry: NDArray[np.float64]
+    resolved: NDArray[np.int64]
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        status: ArrayLike,
+        candidates: ArrayLike,
+        causes: Iterable[str | int],
+        *,
+        count: ArrayLike | None = None,
+        time_upper: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        resolved: ArrayLike | None = None,
+    ) -> None:
+        labels = tuple(as_label(cause) for cause in causes)
+        if len(set(labels)) < len(labels) or "" in labels:
+            raise DataError(f"The causes {labels} must be distinct and not empty. Rename them.")
+        times = _numbers("time", time)
+        if times.ndim != 1:
+            raise DataError(f"time has shape {times.shape}. Give one number for each row.")
+        rows = len(times)
+        if rows == 0:
+            raise DataError("The table is empty. Give at least one row.")
+        sets = _numbers("candidates", candidates, (rows, len(labels)))
+        if sets.dtype != bool and not ((sets == 0) | (sets == 1)).all():
+            raise DataError("candidates must hold only True and False, or 1 and 0.")
+        given: dict[str, Any] = {
+            "time": times,
+            "status": _numbers("status", status, (rows,)),
+            "candidates": sets.astype(bool, copy=False),
+            "count": np.ones(rows, int) if count is None else _numbers("count", count, (rows,)),
+        }
+        for name, values in (("time_upper", time_upper), ("entry", entry), ("resolved", resolved)):
+            given[name] = None if values is None else _numbers(name, values, (rows,))
+        if fault := first_fault(**given):
+            row = int(fault.rows.argmax())
+            if fault.column == "causes":
+                value = write_set(np.array(labels, dtype=object)[given["candidates"][row]])
+            else:
+                value = np.nan if given[fault.column] is None else given[fault.column][row].item()
+            raise DataError(f"Row {row}, column {fault.column!r}, value {value!r}: {fault.advice}")
+        types = (float, np.int8, bool, np.int64, float, float, np.int64)
+        defaults = {"time_upper": np.nan, "entry": 0, "resolved": -1}
+        self.__setstate__(
+            {"causes": labels}
+            | {
+                name: np.full(rows, defaults[name], dtype)
+                if given[name] is None
+                else np.array(given[name], dtype, order="C")
+                for name, dtype in zip(_ARRAYS, types, strict=True)
+            }
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            if name != "causes":
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("MaskedData cannot be changed. Edit to_frame() and read() it again.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("MaskedData cannot be changed. Edit to_frame() and read() it again.")
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, MaskedData):
+            return NotImplemented
+        return self.causes == other.causes and all(
+            np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True)
+            for name in _ARRAYS
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.causes, self.status.tobytes(), (self.time + 0.0).tobytes()))
+
+    @property
+    def n_units(self) -> int:
+        """The number of units, counts included."""
+        return int(self.count.sum())
+
+    @property
+    def n_failures(self) -> int:
+        """The number of units that failed, whether or not the exact time is known."""
+        return int(self.count[self.status != CENSORED].sum())
+
+    @property
+    def n_masked(self) -> int:
+        """The number of failures not traced to a single cause, even at a second stage."""
+        open_set = (self.candidates.sum(axis=1) != 1) & (self.resolved < 0)
+        return int(self.count[open_set & (self.status != CENSORED)].sum())
+
+    def candidates_for(
+        self, causes: Sequence[str], *, use_resolved: bool = True
+    ) -> NDArray[np.bool_]:
+        """Return the candidate sets with one column for each of a model's causes.
+
+        A failure with no candidate gets every cause. With ``use_resolved``, a row resolved at a
+        second stage gets that cause alone. A cause that some row names must be in ``causes``.
+
+        Examples
+        --------
+        >>> data = MaskedData([5, 8], [0, 0], [[1], [0]], ["seal"])
+        >>> data.candidates_for(["board", "seal"]).tolist()
+        [[False, True], [True, True]]
+        """
+        positions = self._positions(causes)
+        sets = np.zeros((len(self), len(causes)), dtype=bool)
+        sets[:, positions[positions >= 0]] = self.candidates[:, positions >= 0]
+        sets[(self.status != CENSORED) & ~sets.any(axis=1)] = True
+        if use_resolved:
+            rows = np.flatnonzero(self.resolved >= 0)
+            sets[rows] = False
+            sets[rows, positions[self.resolved[rows]]] = True
+        return sets
+
+    def resolved_for(self, causes: Sequence[str]) -> NDArray[np.int64]:
+        """Return ``resolved`` as indices into a model's causes, -1 where there is none."""
+        return np.append(self._positions(causes), -1)[self.resolved]
+
+    def _positions(self, causes: Sequence[str]) -> NDArray[np.int64]:
+        index = {as_label(cause): j for j, cause in enumerate(causes)}
+        for j, label in enumerate(self.causes):
+            if label not in index and (rows := self.candidates[:, j] | (self.resolved == j)).any():
+                row = int(rows.argmax())
+                column = "causes" if self.candidates[row, j] else "resolved"
+                raise DataError(
+                    f"Row {row} of the data (counting from 0; time {self.time[row]:g}), column "
+                    f"{column!r}: unknown cause {label!r}. The model's causes are {list(index)} "
+                    f"and the data's are {list(self.causes)}. Give the model a family for each, "
+                    f"as in SeriesModel({{{label!r}: Weibull(), ...}}), or correct the label."
+                )
+        return np.array([index.get(label, -1) for label in self.causes], dtype=np.int64)
+
+    def take(self, rows: ArrayLike | slice, count: ArrayLike | None = None) -> "MaskedData":
+        """Return the rows picked by positions, a Boolean mask or a slice.
+
+        ``count`` replaces the counts of the rows picked; a row whose new count is 0 is left out.
+
+        Examples
+        --------
+        >>> data = MaskedData([5, 8, 9], [0, 0, 1], [[1], [1], [0]], ["seal"])
+        >>> data.take(data.time > 6, count=[2, 10]).n_units
+        12
+        """
+        picked = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
+        if count is None:
+            counts = self.count[picked]
+        else:
+            counts = _numbers("count", count, picked.shape)
+            picked, counts = picked[counts != 0], counts[counts != 0]
+        arrays = {name: getattr(self, name)[picked] for name in _ARRAYS}
+        return self._replace(**arrays | {"count": counts})
+
+    def hide_causes(self) -> "MaskedData":
+        """Return the same lifetimes with every failure open to any cause (total masking)."""
+        return self._replace(candidates=np.zeros_like(self.candidates), resolved=None)
+
+    def rescale(self, factor: float) -> "MaskedData":
+        """Return the data with every time multiplied by ``factor``: 24 turns days into hours."""
+        if not 0 < factor < np.inf:
+            raise ValueError(f"factor must be positive and finite, not {factor!r}.")
+        return self._replace(
+            time=self.time * factor, time_upper=self.time_upper * factor, entry=self.entry * factor
+        )
+
+    def _replace(self, **changes: Any) -> "MaskedData":
+        return MaskedData(**self.__getstate__() | changes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the data as a table that :func:`maskedrisks.read` reads back unchanged.
+
+        The columns are ``time``, ``status`` and ``causes``, and whichever of ``count``,
+        ``time_upper``, ``entry`` and ``resolved`` say something. If a cause never occurs, or the
+        causes are not in their natural order, the column ``all_causes`` lists them.
+
+        Examples
+        --------
+        >>> MaskedData([5, 8], [0, 0], [[1, 0], [1, 1]], ["1", "2"]).to_frame()
+           time  status causes
+        0   5.0  failed      1
+        1   8.0  failed    1|2
+        """
+        frame = self._rows(np.arange(len(self)))
+        occurs = self.candidates.any(axis=0)
+        occurs[self.resolved[self.resolved >= 0]] = True
+        if not occurs.all() or self.causes != natural_order(self.causes):
+            frame["all_causes"] = write_set(self.causes)
+        return frame
+
+    def _rows(self, rows: NDArray[np.int64]) -> pd.DataFrame:
+        labels = np.array(self.causes, dtype=object)
+        sets = self.candidates[rows]
+        # Each distinct set is written once. The extra column keeps the key from being empty.
+        packed = np.packbits(np.column_stack([sets, np.ones(len(sets), bool)]), axis=1)
+        keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        columns = {
+            "time": self.time[rows],
+            "status": np.array(STATUS_NAMES, dtype=object)[self.status[rows]],
+            "causes": np.array([write_set(labels[s]) for s in sets[first]], dtype=object)[inverse],
+        }
+        if (self.count != 1).any():
+            columns["count"] = self.count[rows]
+        if (self.status == INTERVAL).any():
+            columns["time_upper"] = self.time_upper[rows]
+        if self.entry.any():
+            columns["entry"] = self.entry[rows]
+        if (self.resolved >= 0).any():
+            written = np.array([*(write_set([label]) for label in labels), ""], dtype=object)
+            columns["resolved"] = written[self.resolved[rows]]
+        return pd.DataFrame(columns)
+
+    def _headline(self) -> str:
+        units, failures = self.n_units, self.n_failures
+        return (
+            f"MaskedData: {units:,} unit{'s' * (units != 1)} in {len(self):,} "
+            f"row{'s' * (len(self) != 1)}; {failures:,} failed ({self.n_masked:,} masked), "
+            f"{units - failures:,} censored; causes: {', '.join(self.causes) or 'none named'}"
+        )
+
+    def _preview(self) -> pd.DataFrame:
+        """The first and last rows as text, at a cost that does not grow with the table."""
+        half, cut = _SHOWN_ROWS // 2, len(self) > _SHOWN_ROWS
+        rows = np.r_[:half, len(self) - half : len(self)] if cut else np.arange(len(self))
+        frame = self._rows(rows).set_axis(rows.tolist()).map(_shown)
+        if not cut:
+            return frame
+        gap = pd.DataFrame("...", index=["..."], columns=frame.columns)
+        return pd.concat([frame.iloc[:half], gap, frame.iloc[half:]])
+
+    def __repr__(self) -> str:
+        lines = self._preview().to_string().splitlines()
+        return "\n".join([self._headline(), *(line.rstrip() for line in lines)])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        # The classes keep MathJax from reading a label's dollar signs as mathematics.
+        plain = "tex2jax_ignore mathjax_ignore"
+        table = self._preview().to_html(escape=True, border=0, classes=plain)
+        return f'<div class="{plain}"><p>{escape(self._headline())}</p>{table}</div>'
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.7g}"
+    return str(value)
+
+
+def _numbers(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> NDArray:
+    """Return an argument as a numeric array of the given shape."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "OUS":
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be an array of numbers ({error}).") from None
+    if array.dtype.kind not in "biuf":
+        raise DataError(f"{name} must be an array of numbers, not of {array.dtype}. Convert it.")
+    if name == "status" and array.dtype == bool:
+        raise DataError(
+            "status is Boolean, which does not say whether True means failed. Give the codes "
+            "0 (failed) and 1 (censored)."
+        )
+    if shape is not None and array.shape != shape:
+        raise DataError(f"{name} has shape {array.shape}, but the table needs {shape}.")
+    return array
