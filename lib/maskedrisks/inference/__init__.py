@@ -1,0 +1,1 @@
+"""The estimators, one to a module, and the result types that they return."""

@@ -1,0 +1,132 @@
+"""What the data leave undetermined in a fit, in words that say what to do about it."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from maskedrisks._typing import Array
+from maskedrisks.data.table import CENSORED
+from maskedrisks.errors import EstimationError, IdentifiabilityWarning
+from maskedrisks.model.likelihood import Likelihood
+
+if TYPE_CHECKING:
+    from maskedrisks.inference.fit import Fit
+
+
+def require_failures(likelihood: Likelihood) -> None:
+    """Raise EstimationError if no unit failed, with the bounds that the survivors still give."""
+    if len(likelihood.count):
+        return
+    data = likelihood.data
+    message = f"There are no failures{' after time 0' if likelihood.failed_at_zero else ''}, so "
+    message += "no shape, scale or rate can be estimated."
+    exposure = float(likelihood.exposure_time @ likelihood.exposure_weight)
+    if exposure > 0:
+        message += (
+            f" If the hazard is constant, the exposure of {exposure:.6g} bounds the system's "
+            f"failure rate below {-np.log(0.05) / exposure:.4g} with 95% confidence."
+        )
+    watched = (data.status == CENSORED) & (data.entry == 0) & (data.time > 0)
+    if watched.any():
+        message += (
+            f" Whatever the hazard, the reliability at time {data.time[watched].min():.6g} "
+            f"exceeds {0.05 ** (1 / data.count[watched].sum()):.4g} with 95% confidence."
+        )
+    raise EstimationError(message + " To go further, call model.sample with a prior of your own.")
+
+
+def coinciding_shapes(likelihood: Likelihood, point: Array) -> list[tuple[int, int]]:
+    """Return the pairs of causes, never seen apart, that have one family and one shape."""
+    model, possible = likelihood.model, likelihood.failures.possible
+    values = model.expand(point[None]).causes
+    pairs = []
+    for a, b in combinations(range(len(model.causes)), 2):
+        family = model.families[a]
+        shapes = [
+            i
+            for i, p in enumerate(family.parameters)
+            if p.stretch is None and p.name != family.level
+        ]
+        if (
+            type(family) is type(model.families[b])
+            and any(model.name_of(a, family.parameters[i].name) in model.names for i in shapes)
+            and all(np.allclose(values[a][i], values[b][i], rtol=1e-2, atol=0) for i in shapes)
+            and np.array_equal(possible[:, a], possible[:, b])
+        ):
+            pairs.append((a, b))
+    return pairs
+
+
+def diagnose(fit: "Fit") -> list[Warning]:
+    """Return a warning for each part of a maximum likelihood fit that is not a real estimate."""
+    curvature, model = fit._curvature, fit.model
+    messages = [_vanished(fit, j) for j in np.flatnonzero(curvature.vanished)]
+    for index in np.flatnonzero(curvature.on_edge):
+        # A threshold's estimate is always its upper limit, and a proportion may well be 0 or 1.
+        if model.parameters[index].kind not in ("threshold", "probability"):
+            messages.append(_on_edge(fit, index))
+    pairs = coinciding_shapes(fit._likelihood, fit.point)
+    pairs = [pair for pair in pairs if not curvature.vanished[list(pair)].any()]
+    for a, b in pairs:
+        messages.append(
+            f"The shapes of causes {model.causes[a]} and {model.causes[b]} coincide, and no "
+            "failure tells the two apart. They act as one cause: their combined hazard is "
+            "estimated, but not its split. Fit them as one, or diagnose some failures."
+        )
+    if len(curvature.flat) > len(pairs):
+        messages.append(_flat(fit))
+    return [IdentifiabilityWarning(message) for message in messages]
+
+
+def _vanished(fit: "Fit", j: int) -> str:
+    evidence, label = fit._likelihood.evidence[j], fit.model.causes[j]
+    opening = (
+        f"Cause {label} vanishes: the other causes explain every failure at least as well"
+        if evidence.known + evidence.masked
+        else f"Cause {label} never fails in these data"
+    )
+    return (
+        f"{opening}, so its hazard is estimated as zero and it has no finite life or shape. The "
+        "other causes' estimates stand. For a bound on this one, fix its shape and use "
+        "interval(method='profile'), or give it a prior in model.sample."
+    )
+
+
+def _on_edge(fit: "Fit", index: int) -> str:
+    likelihood, model = fit._likelihood, fit.model
+    parameter, value = model.parameters[index], fit.point[index]
+    if parameter.kind != "shape":
+        return (
+            f"{parameter.name} has no finite estimate: the likelihood keeps rising as it moves "
+            f"past {value:.4g}. Fix it, or give it a prior in model.sample."
+        )
+    users = [j for j, slots in enumerate(model._cause_slots) if index in slots]
+    own = likelihood.failures.possible[:, users].any(axis=1)
+    short = parameter.name.partition("[")[0]
+    if (likelihood.failures.time[own] == likelihood.reference_time).all():
+        reason = (
+            "Every failure that bears on it is at the largest time, so the data show no spread "
+            f"and the {short} cannot be estimated"
+        )
+    elif (likelihood.failures.possible[own].sum(axis=1) > 1).any():
+        reason = (
+            "The likelihood keeps rising beyond it, often because the cause fits a few masked "
+            "failures as a spike; .maxima lists the other maxima"
+        )
+    else:
+        reason = "The likelihood keeps rising beyond it"
+    return (
+        f"{parameter.name} = {value:.4g} lies on the edge of its range. {reason}. The other "
+        f"estimates assume this value. Fix the {short} at a value that you know, change its "
+        "range, or give it a prior in model.sample."
+    )
+
+
+def _flat(fit: "Fit") -> str:
+    undetermined = fit.std_error.index[np.isinf(fit.std_error)]
+    return (
+        f"The likelihood is flat in {len(fit._curvature.flat)} direction(s): the data do not "
+        f"determine {', '.join(undetermined)}, and the values shown are one of many that fit "
+        "equally well. Fix some of them, or add data that tell the causes apart."
+    )

@@ -1,0 +1,125 @@
+"""Sampling any model's posterior with emcee.
+
+Two moves alternate at random. An independence move proposes from a mixture that is fitted to the
+walkers during warm-up and then frozen; it crosses a curved ridge or jumps between modes in one
+step. A differential-evolution move needs no fit, and frees walkers where the mixture is poor.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import emcee
+import numpy as np
+
+from maskedrisks._typing import Array, Seed
+from maskedrisks.data.table import MaskedData
+from maskedrisks.errors import EstimationError, warn
+from maskedrisks.inference.convergence import distrust
+from maskedrisks.inference.diagnosis import require_failures
+from maskedrisks.inference.mixture import Mixture
+from maskedrisks.inference.posterior import Posterior
+from maskedrisks.inference.target import Target
+from maskedrisks.model.likelihood import Likelihood
+from maskedrisks.model.model_prior import ModelPrior, PriorSpec
+from maskedrisks.model.series import SeriesModel
+
+_STEPS = 500
+_DOUBLINGS = 3
+_TUNING_SHARES = (0.2, 0.3, 0.5)
+_TUNING_POINTS = 3000
+
+
+def sample(
+    model: SeriesModel,
+    data: MaskedData,
+    spec: PriorSpec,
+    seed: Seed,
+    walkers: int | None,
+    steps: int | None,
+    warmup: int,
+    moves: Any,
+) -> Posterior:
+    """Return the posterior; `SeriesModel.sample` describes the arguments."""
+    likelihood = Likelihood(model, data)
+    prior = ModelPrior(likelihood, spec)
+    size = len(likelihood.model.names)
+    if not size:
+        raise ValueError("Every parameter is fixed, so there is nothing to sample.")
+    if len(prior.defaults) == size:
+        require_failures(likelihood)
+    walkers = max(64, 4 * size) if walkers is None else walkers
+    least = {"walkers": (walkers, max(2 * size, 4)), "steps": (steps, 8), "warmup": (warmup, 0)}
+    for name, (value, minimum) in least.items():
+        if value is not None and not (isinstance(value, int | np.integer) and value >= minimum):
+            raise ValueError(f"{name} must be a whole number, at least {minimum}, not {value!r}.")
+
+    rng, target = np.random.default_rng(seed), Target(likelihood, prior)
+    first = proposal = target.approximate()
+    positions = _place_walkers(target, first, walkers, rng)
+    for share in _TUNING_SHARES:
+        if length := round(share * warmup):
+            history = _run(target, positions, length, moves or _moves(proposal, 0.5), rng)
+            positions = history[-1]
+            if moves is None:
+                proposal = _tune(history, first, rng)
+
+    history, more = np.empty((0, walkers, size)), steps or _STEPS
+    for _ in range(1 if steps else 1 + _DOUBLINGS):
+        latest = _run(target, positions, more, moves or _moves(proposal, 0.8), rng)
+        history, positions = np.concatenate([history, latest]), latest[-1]
+        chains = target.to_params(history.reshape(-1, size)).reshape(history.shape)
+        posterior = Posterior(likelihood, chains.transpose(1, 0, 2), prior)
+        problems, more = distrust(posterior.diagnostics), len(history)
+        if not problems:
+            break
+    return conclude(posterior, problems)
+
+
+def conclude(posterior: Posterior, problems: list[Warning]) -> Posterior:
+    """Issue a sampler's warnings, and return the posterior with them attached."""
+    problems = [*posterior._likelihood.omissions(), *problems]
+    for problem in problems:
+        warn(problem)
+    return replace(posterior, warnings=tuple(problems)) if problems else posterior
+
+
+def _place_walkers(
+    target: Target, approximation: Mixture, walkers: int, rng: np.random.Generator
+) -> Array:
+    """Return starting positions, spread somewhat more widely than the posterior."""
+    candidates = target.symmetry.sort(approximation.draw(rng, 20 * walkers))
+    log_weights = target(candidates) - approximation.log_density(candidates)
+    if np.isfinite(log_weights).sum() < walkers:
+        raise EstimationError(
+            "The posterior is zero almost everywhere near its mode. Give a prior from "
+            "mr.priors, whose range the sampler can read, or fix the parameter that it confines."
+        )
+    # Adding Gumbel noise and keeping the largest samples without replacement.
+    keys = log_weights / 2 + rng.gumbel(size=len(candidates))
+    return candidates[np.argsort(-keys)[:walkers]]
+
+
+def _moves(proposal: Mixture, share: float) -> list[tuple[Any, float]]:
+    return [(emcee.moves.MHMove(proposal.propose), share), (emcee.moves.DEMove(), 1 - share)]
+
+
+def _tune(history: Array, first: Mixture, rng: np.random.Generator) -> Mixture:
+    """Return a proposal fitted to the walkers' recent positions, with a wide safety net."""
+    points = history[len(history) // 4 :].reshape(-1, history.shape[2])
+    points = points[rng.permutation(len(points))[:_TUNING_POINTS]]
+    components = int(np.clip(len(points) // (15 * points.shape[1] ** 2), 1, 8))
+    whole = Mixture.fit(points, 1, rng)
+    wide = Mixture(whole.weights, whole.centres, 3 * whole.matrices).blend(first, 0.3)
+    return Mixture.fit(points, components, rng).blend(wide, 0.1)
+
+
+def _run(
+    target: Target, positions: Array, steps: int, moves: Any, rng: np.random.Generator
+) -> Array:
+    """Return the walkers' positions after each step, shape (steps, walkers, parameters)."""
+    sampler = emcee.EnsembleSampler(*positions.shape, target, moves=moves, vectorize=True)
+    # Without a state of its own, emcee would copy NumPy's global one.
+    random_state = np.random.RandomState(rng.integers(2**32, size=4)).get_state()
+    start = emcee.State(positions, random_state=random_state)
+    states = sampler.sample(start, iterations=steps, store=False, skip_initial_state_check=True)
+    return np.array([state.coords.copy() for state in states])

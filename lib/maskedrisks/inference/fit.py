@@ -1,0 +1,206 @@
+"""The result of a point estimator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from maskedrisks._typing import Array
+from maskedrisks.inference.answers import Answers
+from maskedrisks.inference.curvature import Curvature, vanished_causes
+from maskedrisks.inference.diagnosis import coinciding_shapes
+from maskedrisks.inference.profile import Profile
+from maskedrisks.inference.result import check_level
+from maskedrisks.inference.surface import Surface
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Answers):
+    """A fitted model. `SeriesModel.fit` and the other point estimators return one.
+
+    Examples
+    --------
+    >>> import maskedrisks as mr
+    >>> fit = mr.SeriesModel([mr.Weibull(), mr.Weibull()]).fit(mr.datasets.mice())
+    >>> fit.params.round(2).to_dict()
+    {'shape[1]': 5.23, 'scale[1]': 857.68, 'shape[2]': 4.58, 'scale[2]': 1239.67}
+    """
+
+    point: Array
+    """The estimates as finite numbers in the order of ``model.names``, to simulate from."""
+    peaks: Array | None = field(default=None, kw_only=True)
+    """The point at which each climb of the search ended, highest first.
+
+    :meta private:
+    """
+    method: str = field(default="maximum likelihood", kw_only=True)
+
+    @cached_property
+    def _surface(self) -> Surface:
+        return Surface(self._likelihood)
+
+    @cached_property
+    def _curvature(self) -> Curvature:
+        return Curvature(self._surface, self.point)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates. A cause that explains no failure has rate 0, scale inf and shape NaN."""
+        model, values = self.model, self.point.copy()
+        levels = {model.name_of(j, family.level) for j, family in enumerate(model.families)}
+        if vanished_causes(self._surface, self.point[None]).any():
+            for index in np.flatnonzero(self._curvature.idle):
+                parameter = model.parameters[index]
+                limit = np.inf if parameter.kind == "scale" else 0.0
+                values[index] = limit if parameter.name in levels else np.nan
+        return self._by_parameter(estimate=values)["estimate"]
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood: the full density, in the data's time unit."""
+        return float(self._likelihood(self.point[None])[0])
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``2 * (parameters - loglik)``."""
+        return 2 * (len(self.point) - self.loglik)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``parameters * log(units) - 2 * loglik``."""
+        return float(len(self.point) * np.log(self.data.n_units) - 2 * self.loglik)
+
+    @property
+    def maxima(self) -> pd.DataFrame:
+        """The local maxima found, highest first, with their log-likelihoods.
+
+        Lower ones at which a cause vanishes or two causes merge are left out: they are fits of a
+        smaller model. ``on_edge`` marks those with a shape at an end of its range.
+        """
+        points = self.point[None] if self.peaks is None else self.peaks
+        proper = ~vanished_causes(self._surface, points).any(axis=1)
+        proper &= [not coinciding_shapes(self._likelihood, point) for point in points]
+        proper[0] = True
+        points = points[proper]
+        table = pd.DataFrame(points, columns=list(self.model.names))
+        table.iloc[0] = self.params.to_numpy()
+        shapes = [parameter.kind == "shape" for parameter in self.model.parameters]
+        lower, upper = self._surface.coordinates.limits
+        at_end = np.isclose(points, lower, atol=0) | np.isclose(points, upper, atol=0)
+        return table.assign(loglik=self._likelihood(points), on_edge=(at_end & shapes).any(axis=1))
+
+    @cached_property
+    def _unbent_variance(self) -> Array:
+        """The variance of each parameter's log, logit or value."""
+        curvature = self._curvature
+        variance = curvature.variance(curvature.unbent_gradients())
+        return np.where(curvature.idle | curvature.on_edge, np.nan, variance)
+
+    @property
+    def std_error(self) -> pd.Series:
+        """Standard errors from the observed information.
+
+        They are infinite for a parameter that the data do not determine, and NaN for one on the
+        edge of its range.
+        """
+        slopes = self._surface.coordinates.slopes(self.point)
+        return self._by_parameter(std_error=np.sqrt(self._unbent_variance) * slopes)["std_error"]
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The inverse of the observed information; NaN where `std_error` is not finite."""
+        usable = np.where(np.isfinite(self._unbent_variance), 1.0, np.nan)
+        slopes = self._surface.coordinates.slopes(self.point) * usable
+        jacobian = self._curvature.unbent_gradients() * slopes[:, None]
+        names = list(self.model.names)
+        return pd.DataFrame(jacobian @ self._curvature.covariance @ jacobian.T, names, names)
+
+    def interval(
+        self, level: float = 0.95, method: Literal["profile", "wald"] = "profile"
+    ) -> pd.DataFrame:
+        """Return a confidence interval for each parameter.
+
+        Parameters
+        ----------
+        level : float
+        method : {"profile", "wald"}
+            ``"profile"`` gives the span of the values that a likelihood-ratio test does not
+            reject; where the data set no limit, it runs to the end of the parameter's range.
+            ``"wald"`` is symmetric in the parameter's log or logit. It is faster, and can be
+            far too short when most causes are masked.
+
+        Examples
+        --------
+        >>> import maskedrisks as mr
+        >>> fit = mr.SeriesModel([mr.Weibull(), mr.Weibull()]).fit(mr.datasets.mice())
+        >>> fit.interval().loc["shape[1]"].round(1).to_dict()
+        {'lower': 4.1, 'upper': 6.5}
+        """
+        check_level(level)
+        if method == "profile":
+            ends = [Profile(self, name).interval(level) for name in self.model.names]
+            lower, upper = np.array(ends).reshape(-1, 2).T
+        elif method == "wald":
+            coordinates = self._surface.coordinates
+            half = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(self._unbent_variance)
+            centre = coordinates.unbend(self.point)
+            both = coordinates.bend(np.array([centre - half, centre + half]))
+            lower, upper = np.clip(both, *coordinates.limits)
+        else:
+            raise ValueError(f"method must be 'profile' or 'wald', not {method!r}.")
+        return self._by_parameter(lower=lower, upper=upper)
+
+    def profile(self, name: str, values: ArrayLike) -> pd.DataFrame:
+        """Return the highest log-likelihood at each value of one parameter.
+
+        The table has a row for each value: ``loglik``, and the parameters that attain it.
+
+        Examples
+        --------
+        >>> import maskedrisks as mr
+        >>> fit = mr.SeriesModel([mr.Weibull(), mr.Weibull()]).fit(mr.datasets.windshield())
+        >>> fit.profile("scale[1]", [100, 1e6])["loglik"].round(2).tolist()
+        [-170.49, -170.84]
+        """
+        profile = Profile(self, name)
+        grid = np.array(values, float, ndmin=1)
+        lower, upper = (end[profile.index] for end in profile.coordinates.limits)
+        if grid.ndim > 1 or not ((grid >= lower) & (grid <= upper)).all():
+            raise ValueError(f"values must list numbers from {lower:g} to {upper:g} for {name}.")
+        held = np.array([profile.coordinate(value) for value in grid])
+        rows = np.empty((len(grid), len(self.point) + 1))
+        # Working outwards from the estimate gives each value a close start.
+        for row in np.argsort(np.abs(held - profile.coordinate(self.point[profile.index]))):
+            rows[row, 0], rows[row, 1:] = profile(held[row])
+        table = pd.DataFrame(rows, pd.Index(grid, name=name), ["loglik", *self.model.names])
+        return table.drop(columns=name)
+
+    def summary(
+        self, level: float = 0.95, method: Literal["profile", "wald"] = "profile"
+    ) -> pd.DataFrame:
+        """Return each parameter's estimate, standard error and `interval`."""
+        return self._table().join(self.interval(level, method))
+
+    def _estimate(self, quantity: Callable[[Array], Array], level: float) -> Array:
+        curvature, step = self._curvature, 1e-5
+        moves = step * np.eye(len(self.point))
+        z = curvature.z + np.concatenate([np.zeros((1, len(moves))), moves, -moves])
+        values = quantity(curvature.coordinates.to_params(z))
+        gradients = (values[1 : len(moves) + 1] - values[len(moves) + 1 :]).T / (2 * step)
+        half = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(curvature.variance(gradients))
+        return values[0] + np.array([np.zeros_like(half), -half, half])
+
+    def _headline(self) -> str:
+        data = self.data
+        return (
+            f"Fit by {self.method}: {data.n_units:,} units, {data.n_failures:,} failed "
+            f"({data.n_masked:,} masked); log-likelihood {self.loglik:.3f}"
+        )
+
+    def _table(self) -> pd.DataFrame:
+        return self._by_parameter(estimate=self.params, std_error=self.std_error)

@@ -1,0 +1,101 @@
+"""The search for the highest maximum of the likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from maskedrisks._typing import Array
+from maskedrisks.data.table import CENSORED, FAILED, INTERVAL, MaskedData
+from maskedrisks.errors import ConvergenceWarning, EstimationError, warn
+from maskedrisks.inference.diagnosis import diagnose, require_failures
+from maskedrisks.inference.fit import Fit
+from maskedrisks.inference.newton import Climb
+from maskedrisks.inference.surface import Surface
+from maskedrisks.model.likelihood import Likelihood
+from maskedrisks.model.series import SeriesModel
+
+# Above this many distinct times the starts climb a coarse copy of the data first.
+_LARGE = 4000
+_COARSE_TIMES = 100
+_SAME_HEIGHT = 1e-5
+
+
+def fit(model: SeriesModel, data: MaskedData) -> Fit:
+    """Return the maximum likelihood fit, and warn of whatever the data leave undetermined."""
+    likelihood = Likelihood(model, data)
+    require_failures(likelihood)
+    surface = Surface(likelihood)
+    climb = search(surface)
+    if not np.isfinite(climb.value).any():
+        raise EstimationError(
+            "The data are impossible under this model, whatever its free parameters. Look for a "
+            "failure before a Pareto threshold, or a record that a fixed parameter rules out."
+        )
+    peaks = _distinct(climb)
+    points = surface.symmetry.sort(surface.coordinates.to_params(climb.z[peaks]))
+    result = Fit(likelihood, points[0], peaks=points)
+    problems = [*likelihood.omissions(), *diagnose(result)]
+    if not climb.converged[peaks[0]]:
+        problems.append(
+            ConvergenceWarning(
+                "The likelihood was still rising when the search stopped, so the estimates may "
+                "not be a maximum. Fix or share some parameters, or use model.sample."
+            )
+        )
+    for problem in problems:
+        warn(problem)
+    return replace(result, warnings=tuple(problems)) if problems else result
+
+
+def search(surface: Surface) -> Climb:
+    """Climb from all the starts."""
+    likelihood = surface.likelihood
+    if len(likelihood.count) + len(likelihood.exposure_time) <= _LARGE:
+        return surface.climb(surface.starts())
+    coarse = Likelihood(likelihood.model, _coarsen(likelihood.data))
+    # Merging rows must not change the ranges or the number of starts.
+    coarse.evidence = likelihood.evidence
+    rough = Surface(coarse)
+    climb = rough.climb(rough.starts())
+    peaks = _distinct(climb)
+    near = peaks[climb.value[peaks] >= climb.value.max() - 20][:4]
+    return surface.climb(climb.z[near])
+
+
+def _distinct(climb: Climb) -> Array:
+    """Return one start for each maximum reached, highest first."""
+    # Of starts that tie, as along a ridge, the earliest is kept, so rounding does not choose.
+    wanted = climb.converged | (
+        climb.value > climb.value[climb.converged].max(initial=-np.inf) + 1e-3
+    )
+    wanted[climb.value.argmax()] |= not wanted.any()
+    remaining, kept = np.flatnonzero(wanted), []
+    while len(remaining):
+        tied = climb.value[remaining] >= climb.value[remaining].max() - _SAME_HEIGHT
+        kept.append(remaining[tied][0])
+        remaining = remaining[~tied]
+    return np.array(kept)
+
+
+def _coarsen(data: MaskedData) -> MaskedData:
+    """Return the data with their times rounded to a grid of quantiles."""
+    ends = np.concatenate([data.time, data.time_upper[data.status == INTERVAL]])
+    # Arcsine spacing keeps detail in both tails, where a minor mode shows.
+    levels = np.sin(np.linspace(0, np.pi / 2, _COARSE_TIMES)) ** 2
+    grid = np.r_[0.0, np.unique(np.quantile(np.unique(ends[ends > 0]), levels, method="nearest"))]
+    nearest = grid[np.searchsorted(np.sqrt(grid[1:]) * np.sqrt(grid[:-1]), data.time)]
+
+    def down(time: Array) -> Array:
+        return grid[np.searchsorted(grid, time, side="right") - 1]
+
+    def up(time: Array) -> Array:
+        return grid[np.minimum(np.searchsorted(grid, time), len(grid) - 1)]
+
+    is_interval = data.status == INTERVAL
+    point = (data.status == CENSORED) | (data.status == FAILED)
+    time = np.where(is_interval, down(data.time), np.where(point, nearest, up(data.time)))
+    return data._replace(
+        time=time,
+        time_upper=np.where(is_interval, up(data.time_upper), np.nan),
+        entry=down(data.entry) if data.entry.any() else None,
+    )

@@ -1,0 +1,116 @@
+"""Newton's method in a box, from many starts at once.
+
+SciPy's optimisers take one start a call and spend most of a small problem's time in Python.
+Here all starts share each call to the vectorised likelihood.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from maskedrisks._typing import Array
+
+Function = Callable[[Array], Array]
+
+_TOLERANCE = 1e-7
+_LONGEST_MOVE = 2.0
+_FIRST_LENGTHS = np.array([1.0, 2.2, 0.4])
+_SHORT_LENGTHS = 0.25 ** np.arange(1.5, 10)
+
+
+class Climb(NamedTuple):
+    """Where each start ended."""
+
+    z: Array
+    value: Array
+    converged: Array
+
+
+def differentiate(gradient: Function, z: Array, step: Array) -> tuple[Array, Array]:
+    """Return the gradients at the rows of ``z``, and the Hessians by forward differences."""
+    sets, size = z.shape
+    moves = np.concatenate([np.zeros((sets, 1, size)), step[:, None, :] * np.eye(size)], axis=1)
+    slopes = gradient((z[:, None] + moves).reshape(-1, size)).reshape(sets, size + 1, size)
+    hessian = (slopes[:, 1:] - slopes[:, :1]) / step[:, :, None]
+    return slopes[:, 0], (hessian + hessian.transpose(0, 2, 1)) / 2
+
+
+def maximise(
+    value: Function,
+    gradient: Function,
+    starts: Array,
+    lower: Array,
+    upper: Array,
+    *,
+    iterations: int = 150,
+    difference: float = 1e-6,
+) -> Climb:
+    """Climb from each row of ``starts`` to a local maximum between ``lower`` and ``upper``.
+
+    The bounds may differ by row; equal bounds hold a coordinate. A start that joins the path of
+    a higher one with the same bounds is given up, and reported as not converged.
+    """
+    same_box = np.ndim(lower) == np.ndim(upper) == 1
+    lower, upper = np.broadcast_to(lower, starts.shape), np.broadcast_to(upper, starts.shape)
+    z = np.clip(starts, lower, upper)
+    height = value(z)
+    converged = np.full(len(z), z.shape[1] == 0)
+    active = np.flatnonzero(np.isfinite(height) & ~converged)
+    with np.errstate(all="ignore"):
+        for _ in range(iterations):
+            if not len(active):
+                break
+            here, low, high = z[active], lower[active], upper[active]
+            step = np.where(here + difference > high, -difference, difference)
+            move, gain = _newton_move(*differentiate(gradient, here, step), here, low, high)
+            # The rounding error of a large log-likelihood limits the gain that can be verified.
+            done = gain < _TOLERANCE + 1e-14 * np.abs(height[active])
+            best, reached = _search(value, here, move, low, high, _FIRST_LENGTHS)
+            retry = np.flatnonzero((reached <= height[active]) & ~done)
+            if len(retry):
+                parts = here[retry], move[retry], low[retry], high[retry]
+                best[retry], reached[retry] = _search(value, *parts, _SHORT_LENGTHS)
+            better = reached > height[active]
+            z[active[better]], height[active[better]] = best[better], reached[better]
+            converged[active] = done | (~better & (gain < 1e-3))
+            active = active[better & ~done]
+            if same_box and len(z) > 1:
+                active = active[~_overtaken(z, height, active)]
+    return Climb(z, height, converged)
+
+
+def _newton_move(
+    slope: Array, hessian: Array, z: Array, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """Return an uphill move for each row, and twice the gain that a quadratic would give."""
+    usable = np.isfinite(hessian).all(axis=(1, 2))
+    slope = np.where(usable[:, None], slope, 0.0)
+    # A coordinate that is pressed against a bound goes straight there, and the rest adjust.
+    to_bound = np.where(slope > 0, upper, lower) - z
+    pressed = (np.abs(to_bound) < 1e-4) | ~usable[:, None]
+    free = ~pressed[:, :, None] & ~pressed[:, None, :]
+    curvature, axes = np.linalg.eigh(np.where(free, -hessian, np.eye(z.shape[1])))
+    # Taking the curvature's absolute value turns a saddle's Newton step uphill.
+    curvature = np.abs(curvature)
+    curvature = np.maximum(curvature, 1e-10 * (1 + curvature.max(axis=1, keepdims=True)))
+    along = (np.where(pressed, 0.0, slope)[:, None, :] @ axes)[:, 0]
+    distance = np.clip(along / curvature, -_LONGEST_MOVE, _LONGEST_MOVE)
+    move = np.where(pressed, to_bound * usable[:, None], (axes @ distance[:, :, None])[:, :, 0])
+    return move, np.where(usable, np.vecdot(slope, move), np.inf)
+
+
+def _search(
+    value: Function, z: Array, move: Array, lower: Array, upper: Array, lengths: Array
+) -> tuple[Array, Array]:
+    """Return the best of several step lengths for each row, and the value there."""
+    trials = np.clip(z + lengths[:, None, None] * move, lower, upper)
+    heights = value(trials.reshape(-1, z.shape[1])).reshape(len(lengths), -1)
+    best, rows = heights.argmax(axis=0), np.arange(len(z))
+    return trials[best, rows], heights[best, rows]
+
+
+def _overtaken(z: Array, height: Array, active: Array) -> Array:
+    """Return which active starts lie next to a higher one."""
+    close = np.abs(z[active, None] - z).max(axis=2) < 0.05
+    return (close & (height > height[active, None])).any(axis=1)

@@ -1,0 +1,110 @@
+"""Profile likelihoods, and the intervals that they give."""
+
+from math import log
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from maskedrisks._typing import Array
+from maskedrisks.inference.surface import Surface, starts_needed
+
+if TYPE_CHECKING:
+    from maskedrisks.inference.fit import Fit
+
+
+class Profile:
+    """The highest log-likelihood at each value of one parameter, as a function of its coordinate."""
+
+    def __init__(self, fit: "Fit", name: str) -> None:
+        if name not in fit.model.names:
+            raise ValueError(f"No parameter {name!r}. They are {', '.join(fit.model.names)}.")
+        self.fit, self.index = fit, fit.model.names.index(name)
+        self.surface = Surface(fit._likelihood, plain=[name], ordered=True)
+        self.coordinates = self.surface.coordinates
+        self.peaks = fit.point[None] if fit.peaks is None else fit.peaks
+        self.spare = self.peaks
+        if starts_needed(fit._likelihood) > 4:
+            spread = fit._surface.coordinates.to_params(fit._surface.starts())
+            self.spare = np.concatenate([self.peaks, spread])
+        self.visited = list(self.peaks[:1])
+
+    def coordinate(self, value: float) -> float:
+        """Return the coordinate of a value of the parameter."""
+        point = self.fit.point.copy()
+        point[self.index] = value
+        return float(self.coordinates.from_params(point[None])[0, self.index])
+
+    def __call__(self, held: float) -> tuple[float, Array]:
+        """Return the profile log-likelihood at a coordinate, and the parameters that give it."""
+        visited = self.coordinates.from_params(np.array(self.visited))
+        nearest = self.visited[np.abs(visited[:, self.index] - held).argmin()]
+        points = np.concatenate([[nearest], self.spare]) if len(self.spare) > 1 else nearest[None]
+        starts = self.coordinates.from_params(points)
+        starts = np.concatenate([starts, self._with_level_kept(starts, held)])
+        starts[:, self.index] = held
+        climb = self.surface.climb(starts, hold=self.index)
+        best = climb.value.argmax()
+        point = self.coordinates.to_params(climb.z[best, None])[0]
+        if np.isfinite(climb.value[best]):
+            self.visited.append(point)
+        return float(climb.value[best] - self.surface.offset), point
+
+    def _with_level_kept(self, starts: Array, held: float) -> Array:
+        """Return starts whose shape offsets the move of its scale, leaving the failures alike."""
+        model = self.fit.model
+        stretch = model.parameters[self.index].stretch
+        starts = starts[:2][starts[:2, self.index] * held > 0]
+        if stretch is None or stretch[0] not in model.names:
+            return starts[:0]
+        starts[:, model.names.index(stretch[0])] += (
+            np.log(starts[:, self.index] / held) / stretch[1]
+        )
+        return starts
+
+    def interval(self, level: float) -> tuple[float, float]:
+        """Return the smallest interval that holds every value that the data do not reject."""
+        fit, index = self.fit, self.index
+        # A threshold is estimated by a minimum: its deviance is chi-square on two degrees.
+        regular = fit.model.parameters[index].kind != "threshold"
+        drop = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2 if regular else -log(1 - level)
+        heights = fit._likelihood(self.peaks)
+        inside = self.peaks[heights > fit.loglik - drop]
+        self.visited = list(inside)
+        origins = self.coordinates.from_params(inside)[:, index]
+        error = float(np.sqrt(fit._unbent_variance[index]))
+        step = min(error * np.sqrt(2 * drop), 1.0) if error > 0 else 0.1
+        ends = [
+            self._end(origins.min(), -step, self.coordinates.lower[index], drop),
+            self._end(origins.max(), step, self.coordinates.upper[index], drop),
+        ]
+        return min(ends), max(ends)
+
+    def _end(self, inside: float, step: float, bound: float, drop: float) -> float:
+        """Walk from a value inside the interval until it is left, then find the crossing."""
+        from scipy.optimize import brentq
+
+        known: dict[float, float] = {}
+
+        def excess(held: float) -> float:
+            # The root of the deviance is nearly linear in the coordinate.
+            if held not in known:
+                fall = np.clip(self.fit.loglik - self(held)[0], 0, 1e6)
+                known[held] = float(np.sqrt(fall) - np.sqrt(drop))
+            return known[held]
+
+        step *= 1.1
+        while (bound - inside) * step > 0:
+            outside = min(inside + step, bound) if step > 0 else max(inside + step, bound)
+            if excess(outside) > 0:
+                if excess(inside) >= 0:
+                    return self._value(inside)
+                return self._value(brentq(excess, inside, outside, xtol=1e-6 * abs(step)))
+            inside, step = outside, 1.6 * step
+        return self._value(np.copysign(np.inf, step))
+
+    def _value(self, held: float) -> float:
+        z = np.zeros((1, len(self.fit.point)))
+        z[0, self.index] = held
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return float(self.coordinates.to_params(z)[0, self.index])

@@ -1,0 +1,1 @@
+"""Lifetime families, masking, the series likelihood, priors and simulation."""

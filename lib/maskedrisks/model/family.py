@@ -1,0 +1,118 @@
+"""The base class of lifetime families."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from maskedrisks._typing import Array
+from maskedrisks.model.parameters import Parameter
+
+WithGradient = tuple[Array, Sequence[Array]]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a data set holds on one cause, as far as the range of a parameter depends on it."""
+
+    known: int
+    """Distinct failures that can be due to this cause alone."""
+    masked: int
+    """Distinct failures that can be due to this cause or to another."""
+    first_failure: float
+    """The earliest time by which this cause can have been seen to act."""
+
+
+class Family(ABC):
+    """The lifetime law of one cause. Subclass it to add your own.
+
+    A subclass lists its `parameters` and gives `cumulative_hazard` and `log_hazard`. Both take
+    the times and then the parameters in order, and must broadcast as NumPy functions do.
+    Gradients and the inverse are then found numerically; override them for speed.
+
+    Examples
+    --------
+    >>> import numpy as np, maskedrisks as mr
+    >>> class Rayleigh(mr.Family):
+    ...     parameters = (mr.Parameter("scale", "scale"),)
+    ...     def cumulative_hazard(self, t, scale):
+    ...         return (t / scale) ** 2
+    ...     def log_hazard(self, t, scale):
+    ...         return np.log(2 * t / scale**2)
+    >>> mr.SeriesModel([Rayleigh(), mr.Exponential()]).names
+    ('scale[1]', 'rate[2]')
+    """
+
+    parameters: ClassVar[tuple[Parameter, ...]]
+
+    @abstractmethod
+    def cumulative_hazard(self, t: Array, /, *values: Array) -> Array:
+        """Return H(t), minus the log of the reliability."""
+
+    @abstractmethod
+    def log_hazard(self, t: Array, /, *values: Array) -> Array:
+        """Return log h(t)."""
+
+    def cumulative_hazard_gradient(self, t: Array, /, *values: Array) -> WithGradient:
+        """Return H(t) and its derivative in each parameter."""
+        return self._differentiate(self.cumulative_hazard, t, values)
+
+    def log_hazard_gradient(self, t: Array, /, *values: Array) -> WithGradient:
+        """Return log h(t) and its derivative in each parameter."""
+        return self._differentiate(self.log_hazard, t, values)
+
+    def inverse_cumulative_hazard(self, hazard: Array, /, *values: Array) -> Array:
+        """Return the time at which the cumulative hazard reaches ``hazard``."""
+        lower = np.full(np.broadcast(hazard, *values).shape, -700.0)
+        upper = -lower
+        with np.errstate(all="ignore"):
+            for _ in range(64):
+                middle = (lower + upper) / 2
+                early = self.cumulative_hazard(np.exp(middle), *values) < hazard
+                lower, upper = np.where(early, middle, lower), np.where(early, upper, middle)
+        return np.where(upper == 700.0, np.inf, np.exp(upper))
+
+    @property
+    def level(self) -> str:
+        """The parameter that sets how many units fail: by default the first scale or rate."""
+        for parameter in self.parameters:
+            if parameter.kind in ("scale", "rate"):
+                return parameter.name
+        raise TypeError(f"{type(self).__name__} needs a parameter of kind 'scale' or 'rate'.")
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that this instance holds at a known value."""
+        return {}
+
+    def limits(self, evidence: Evidence) -> dict[str, tuple[float, float]]:
+        """Return the range to search, for the parameters whose domain is too wide."""
+        return {}
+
+    def _differentiate(
+        self, function: Callable[..., Array], t: Array, values: tuple[Array, ...]
+    ) -> WithGradient:
+        derivatives = []
+        for index, (parameter, value) in enumerate(zip(self.parameters, values, strict=True)):
+            step = 1e-5 * (
+                1 + np.abs(value) if parameter.kind == "real" else np.abs(value) + 1e-300
+            )
+            above, below = (
+                function(t, *values[:index], value + move, *values[index + 1 :])
+                for move in (step, -step)
+            )
+            # Where the hazard is zero on both sides, its log does not change.
+            derivatives.append(np.where(above == below, 0.0, (above - below) / (2 * step)))
+        return function(t, *values), derivatives
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"

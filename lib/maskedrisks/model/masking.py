@@ -1,0 +1,286 @@
+"""Masking mechanisms: the chance of a failure's record, given its time and its true cause."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from maskedrisks._typing import Array
+from maskedrisks.errors import DataError
+from maskedrisks.model.parameters import Parameter
+
+Causes = tuple[str, ...]
+
+
+def number_rows(matrix: Array) -> tuple[Array, Array]:
+    """Return the distinct rows of a boolean matrix, sorted, and each row's place among them."""
+    index = first = np.zeros(len(matrix), np.int64)
+    # Thirty columns at a time fit in one integer, which sorts far faster than rows do.
+    for start in range(0, matrix.shape[1], 30):
+        for column in matrix[:, start : start + 30].T:
+            index = 2 * index + column
+        _, first, index = np.unique(index, return_index=True, return_inverse=True)
+    return matrix[first], index
+
+
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """The records of ``m`` failures, as a mechanism sees them."""
+
+    causes: Causes
+    time: Array
+    """Shape (m,)."""
+    candidates: Array
+    """Boolean, shape (m, causes): the candidate set before any second-stage diagnosis."""
+    resolved: Array
+    """Shape (m,): the index of the cause that a second stage found, or -1."""
+
+    @cached_property
+    def masked(self) -> Array:
+        """Whether each failure had several candidates at first."""
+        return self.candidates.sum(axis=1) > 1
+
+    @cached_property
+    def possible(self) -> Array:
+        """The candidates that remain after the second stage, shape (m, causes)."""
+        found = self.resolved[:, None] == np.arange(len(self.causes))
+        return np.where(self.resolved[:, None] >= 0, found, self.candidates)
+
+    @cached_property
+    def sets(self) -> tuple[Array, Array]:
+        """The distinct candidate sets, and each failure's place among them."""
+        return number_rows(self.candidates)
+
+
+class Masking(ABC):
+    """The base class of masking mechanisms.
+
+    Throughout, ``values`` holds one parameter set a row, in the order of `parameters`.
+    """
+
+    @abstractmethod
+    def parameters(self, causes: Causes) -> tuple[Parameter, ...]:
+        """Return the mechanism's parameters, under their full names."""
+
+    @abstractmethod
+    def log_probability(self, failures: Failures, values: Array) -> Array:
+        """Return log P(record | time, cause), broadcastable to (causes, sets of values, m).
+
+        Entries for causes that a record rules out are ignored, but must not be NaN.
+        """
+
+    @abstractmethod
+    def gradient(self, failures: Failures, values: Array, weights: Array) -> Array:
+        """Return the gradient of ``sum(weights * log_probability)``, shaped as ``values``."""
+
+    @abstractmethod
+    def draw(
+        self, causes: Causes, time: Array, cause: Array, values: Array, rng: np.random.Generator
+    ) -> Failures:
+        """Return the records of failures whose true causes are known, for one parameter set."""
+
+    def adapt(self, failures: Failures) -> Self:
+        """Return the mechanism to use on these failures, or raise DataError if none can be."""
+        return self
+
+    def start(self, causes: Causes, quantiles: Array) -> Array:
+        """Return starting values, spread over the plausible range by uniform ``quantiles``."""
+        kinds = np.array([parameter.kind for parameter in self.parameters(causes)], dtype=str)
+        real = np.where(kinds == "real", 4 * quantiles - 2, 0.0)
+        return np.where(kinds == "probability", 0.1 + 0.8 * quantiles, real)
+
+    @property
+    def ignorable(self) -> bool:
+        """Whether every candidate gives a record the same chance, whatever the parameters."""
+        return False
+
+
+def _unmasked(causes: Causes, time: Array, cause: Array) -> Failures:
+    return Failures(causes, time, cause[:, None] == np.arange(len(causes)), np.full(len(time), -1))
+
+
+@dataclass(frozen=True)
+class IgnorableMasking(Masking):
+    """Every candidate was equally likely to give the observed set. This is the default.
+
+    The masking factor then carries no information on the lifetimes and is left out of the
+    log-likelihood. It has no parameters, so data simulated under it have known causes.
+    """
+
+    def parameters(self, causes: Causes) -> tuple[Parameter, ...]:
+        return ()
+
+    def log_probability(self, failures: Failures, values: Array) -> Array:
+        return np.zeros((1, 1, 1))
+
+    def gradient(self, failures: Failures, values: Array, weights: Array) -> Array:
+        return np.zeros_like(values)
+
+    def draw(
+        self, causes: Causes, time: Array, cause: Array, values: Array, rng: np.random.Generator
+    ) -> Failures:
+        return _unmasked(causes, time, cause)
+
+    @property
+    def ignorable(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, init=False)
+class _SetMasking(Masking):
+    """Each masked set has a constant chance under each of its members."""
+
+    sets: tuple[frozenset[str], ...] | None
+
+    def __init__(self, sets: Iterable[str | Iterable[object]] | None = None) -> None:
+        parsed = None
+        if sets is not None:
+            if isinstance(sets, str):
+                sets = [sets]
+            members = (one.split("|") if isinstance(one, str) else one for one in sets)
+            parsed = tuple(frozenset(str(label).strip() for label in one) for one in members)
+            if not parsed or len(set(parsed)) < len(parsed) or min(map(len, parsed)) < 2:
+                raise ValueError("sets must list distinct sets, each of two causes or more.")
+        object.__setattr__(self, "sets", parsed)
+
+    def __repr__(self) -> str:
+        listed = f"sets={['|'.join(sorted(one)) for one in self.sets]}" if self.sets else ""
+        return f"{type(self).__name__}({listed})"
+
+    @abstractmethod
+    def _name(self, members: str | None, cause: str) -> str:
+        """Name the chance of a set (None for the lone set of all causes) under one member."""
+
+    def membership(self, causes: Causes) -> Array:
+        """Return which causes each masked set holds, shape (sets, causes)."""
+        if len(causes) < 2:
+            raise ValueError("A masking mechanism needs two causes or more.")
+        sets = self.sets or (frozenset(causes),)
+        if unknown := frozenset().union(*sets) - set(causes):
+            raise ValueError(f"sets names {sorted(unknown)}, but the causes are {list(causes)}.")
+        return np.array([[cause in one for cause in causes] for one in sets])
+
+    def layout(self, causes: Causes) -> tuple[list[str], Array]:
+        """Return the parameters' names, and the one for each (set, cause), or -1."""
+        membership = self.membership(causes)
+        names: dict[str, int] = {}
+        index = np.full(membership.shape, -1)
+        for row, column in zip(*np.nonzero(membership), strict=True):
+            members = None if membership.all() else "|".join(np.array(causes)[membership[row]])
+            index[row, column] = names.setdefault(self._name(members, causes[column]), len(names))
+        return list(names), index
+
+    def parameters(self, causes: Causes) -> tuple[Parameter, ...]:
+        return tuple(Parameter(name, "probability") for name in self.layout(causes)[0])
+
+    def adapt(self, failures: Failures) -> Self:
+        labels = np.array(failures.causes)
+        seen = [frozenset(labels[row].tolist()) for row in failures.sets[0][::-1] if row.sum() > 1]
+        if self.sets is None:
+            return self if seen in ([], [frozenset(failures.causes)]) else type(self)(seen)
+        for one in seen:
+            if one not in self.sets:
+                raise DataError(
+                    f"The data hold the candidate set {'|'.join(sorted(one))}, which {self!r} "
+                    "cannot produce. Add it to sets, or leave sets out."
+                )
+        return self
+
+    def start(self, causes: Causes, quantiles: Array) -> Array:
+        return super().start(causes, quantiles) / self.membership(causes).sum(axis=0).max()
+
+    def _chances(self, causes: Causes, values: Array) -> Array:
+        """Return P(set | cause), shape (causes, sets of values, sets + 1); last, the singleton."""
+        index = self.layout(causes)[1].T
+        masked = np.where(index[:, None] >= 0, values[:, index].transpose(1, 0, 2), 0.0)
+        return np.concatenate([masked, 1 - masked.sum(axis=2, keepdims=True)], axis=2)
+
+    def _places(self, failures: Failures) -> Array:
+        """Return each failure's place on the last axis of `_chances`."""
+        distinct, index = failures.sets
+        match = (distinct[:, None] == self.membership(failures.causes)).all(axis=2)
+        return np.where(match.any(axis=1), match.argmax(axis=1), match.shape[1])[index]
+
+    def log_probability(self, failures: Failures, values: Array) -> Array:
+        chances = self._chances(failures.causes, values)
+        valid = (chances >= 0).all(axis=(0, 2))[:, None]
+        return np.log(np.where(valid, chances, 0.0))[:, :, self._places(failures)]
+
+    def gradient(self, failures: Failures, values: Array, weights: Array) -> Array:
+        chances = self._chances(failures.causes, values)
+        totals = weights @ (self._places(failures)[:, None] == np.arange(chances.shape[2]))
+        ratio = np.where(totals != 0, totals / chances, 0.0)
+        index = self.layout(failures.causes)[1]
+        gradient = np.zeros_like(values)
+        for one, cause in zip(*np.nonzero(index >= 0), strict=True):
+            gradient[:, index[one, cause]] += ratio[cause, :, one] - ratio[cause, :, -1]
+        return gradient
+
+    def draw(
+        self, causes: Causes, time: Array, cause: Array, values: Array, rng: np.random.Generator
+    ) -> Failures:
+        chances = self._chances(causes, values[None])[:, 0]
+        if chances.min() < -1e-12:
+            label = causes[chances[:, -1].argmin()]
+            raise ValueError(f"The masking probabilities of cause {label} sum to more than 1.")
+        place = (rng.random((len(time), 1)) >= chances[:, :-1].cumsum(axis=1)[cause]).sum(axis=1)
+        failures, membership = _unmasked(causes, time, cause), self.membership(causes)
+        hidden = (
+            membership[np.minimum(place, len(membership) - 1)] & (place < len(membership))[:, None]
+        )
+        return replace(failures, candidates=failures.candidates | hidden)
+
+
+class SymmetricMasking(_SetMasking):
+    """A masked set has the same chance whichever of its members caused the failure.
+
+    The estimates of the lifetimes are those of `IgnorableMasking`, but the chance of masking is
+    estimated too, and can be simulated.
+
+    Parameters
+    ----------
+    sets : list of str, optional
+        The masked sets that can occur, such as ``["1|2", "1|2|3"]``. A fit takes by default
+        those in the data; a simulation, the set of all causes. With that set alone the
+        parameter is ``masked``; otherwise there is one a set, ``masked[1|2]``.
+
+    Examples
+    --------
+    >>> import maskedrisks as mr
+    >>> model = mr.SeriesModel([mr.Exponential()] * 2, masking=mr.SymmetricMasking())
+    >>> round(float(model.fit(mr.datasets.mice()).params["masked"]), 4)  # 6 of 58
+    0.1034
+    """
+
+    def _name(self, members: str | None, cause: str) -> str:
+        return "masked" if members is None else f"masked[{members}]"
+
+    @property
+    def ignorable(self) -> bool:
+        return True
+
+
+class CauseDependentMasking(_SetMasking):
+    """The chance of a masked set depends on the true cause, but not on the time.
+
+    When the hazards are proportional, as exponential ones are, the data cannot separate these
+    chances from the hazards, and a fit warns.
+
+    Parameters
+    ----------
+    sets : list of str, optional
+        As in `SymmetricMasking`. With the set of all causes alone, ``masked[j]`` is the chance
+        that a failure of cause j is masked; otherwise the names read ``masked[1|2 given 1]``.
+
+    Examples
+    --------
+    >>> import maskedrisks as mr
+    >>> mr.SeriesModel([mr.Exponential()] * 2, masking=mr.CauseDependentMasking()).names
+    ('rate[1]', 'rate[2]', 'masked[1]', 'masked[2]')
+    """
+
+    def _name(self, members: str | None, cause: str) -> str:
+        return f"masked[{cause}]" if members is None else f"masked[{members} given {cause}]"

@@ -1,0 +1,65 @@
+"""What the library needs to know about one parameter."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["shape", "scale", "rate", "threshold", "probability", "real", "slope"]
+
+_DOMAINS: dict[str, tuple[float, float]] = {
+    "shape": (0.0, math.inf),
+    "scale": (0.0, math.inf),
+    "rate": (0.0, math.inf),
+    "threshold": (0.0, math.inf),
+    "probability": (0.0, 1.0),
+    "real": (-math.inf, math.inf),
+    "slope": (-math.inf, math.inf),
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter's name and kind.
+
+    The kind tells the estimators how the parameter changes with the time unit, which is
+    what lets them work without starting values and in any unit.
+
+    Parameters
+    ----------
+    name : str
+    kind : str
+        ``"shape"`` (positive, no unit), ``"scale"`` (a time), ``"rate"`` (positive, per unit
+        time), ``"threshold"`` (a time before which nothing fails; one for all causes),
+        ``"probability"``, ``"real"`` (no unit) or ``"slope"`` (real, per unit time).
+    stretch : (str, float), optional
+        For a scale: ``(name, power)`` if the lifetime law depends on time only through
+        ``name**power * log(t / scale)``. It straightens the likelihood for the optimiser and
+        the sampler.
+
+    Examples
+    --------
+    >>> Parameter("scale", "scale", stretch=("shape", 1)).domain
+    (0.0, inf)
+    """
+
+    name: str
+    kind: Kind
+    stretch: tuple[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in _DOMAINS:
+            raise ValueError(f"kind must be one of {', '.join(_DOMAINS)}, not {self.kind!r}.")
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The ends of the range in which the parameter has a meaning."""
+        return _DOMAINS[self.kind]
+
+    def check(self, value: float, label: str | None = None) -> float:
+        """Return ``value`` as a float, or raise ValueError if it is outside the domain."""
+        lower, upper = self.domain
+        closed = self.kind == "probability"
+        if not (lower <= value <= upper if closed else lower < value < upper):
+            ends = f"[{lower:g}, {upper:g}]" if closed else f"({lower:g}, {upper:g})"
+            raise ValueError(f"{label or self.name} must lie in {ends}, not at {value}.")
+        return float(value)

@@ -1,0 +1,46 @@
+"""Simulated data from any model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from maskedrisks._typing import Array
+from maskedrisks.data.table import CENSORED, FAILED, MaskedData
+from maskedrisks.model.observation import Observation
+
+if TYPE_CHECKING:
+    from maskedrisks.model.series import SeriesModel
+
+
+def draw_lifetimes(
+    model: "SeriesModel", point: Array, n: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the lifetimes of ``n`` systems and the index of the cause that ended each."""
+    values = model.expand(point[None])
+    # H(T) is a standard exponential variable, whatever the family.
+    hazards = rng.standard_exponential((len(model.causes), n))
+    with np.errstate(over="ignore", divide="ignore"):
+        latent = np.array(
+            [
+                family.inverse_cumulative_hazard(hazard, *own)[0]
+                for family, hazard, own in zip(model.families, hazards, values.causes, strict=True)
+            ]
+        )
+    return latent.min(axis=0), latent.argmin(axis=0)
+
+
+def simulate(
+    model: "SeriesModel", point: Array, n: int, observation: Observation, rng: np.random.Generator
+) -> MaskedData:
+    """Draw the lifetimes, observe them, then mask the causes of the failures seen."""
+    if not isinstance(n, int | np.integer) or n < 1:
+        raise ValueError(f"n must be a whole number above 0, not {n!r}.")
+    lifetimes, cause = draw_lifetimes(model, point, n, rng)
+    time, failed = observation.observe(lifetimes, rng)
+    masking = model.expand(point[None]).masking[0]
+    records = model.masking.draw(model.causes, time[failed], cause[failed], masking, rng)
+    candidates = np.zeros((n, len(model.causes)), bool)
+    resolved = np.full(n, -1)
+    candidates[failed], resolved[failed] = records.candidates, records.resolved
+    status = np.where(failed, FAILED, CENSORED)
+    return MaskedData(time, status, candidates, model.causes, resolved=resolved)
