@@ -139,7 +139,7 @@ class ExactPosterior(Posterior):
         self, times: ArrayLike, *, cause: object = None, level: float = 0.95
     ) -> pd.DataFrame:
         """Return the chance of surviving each time: its exact median and equal-tailed interval."""
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             table = super().reliability(times, cause=cause, level=level)
         try:
             rate = self._rate(None if cause is None else self.model.causes.index(as_label(cause)))
