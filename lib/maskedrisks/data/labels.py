@@ -1,15 +1,50 @@
-"""Cause labels: their order, and how to write one so that it reads back as itself."""
+"""Cause labels: their order, when two are the same, and how to write one so that it reads back."""
 
+import json
 import re
-from collections.abc import Iterable
-from numbers import Real
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+
+BLANK_WORDS = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "-", "--", "–", "—", ".", "∅"}
+)
+UNKNOWN_WORDS = frozenset(
+    {"?", "??", "???", "unknown", "unk", "not known", "unknown cause", "cause unknown", "masked"}
+    | {"any", "undetermined", "unidentified", "unresolved"}
+)
+# Spreadsheets and pandas would turn these into Booleans or numbers.
+_CONVERTED_WORDS = frozenset({"true", "false", "inf", "infinity"})
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 
 
 def as_label(value: object) -> str:
     """Return a label as text. The number 1.0 is the label "1"."""
-    if isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer()):
         return str(int(value))  # type: ignore[call-overload]
     return str(value)
+
+
+def tidy(value: object) -> str:
+    """Return a cell as text, without stray spaces or invisible characters."""
+    text = "" if value is None else as_label(value)
+    if not text.isascii() or "\x1a" in text:
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def fold(value: object) -> str:
+    """Return what is left of a cell when case, spacing and the spelling of integers are ignored.
+
+    >>> fold(" Front  SEAL"), fold("01"), fold("1.0")
+    ('front seal', '1', '1')
+    """
+    text = unicodedata.normalize("NFKC", tidy(value)).casefold()
+    whole = re.fullmatch(r"([0-9]+)(?:\.0+)?", text)
+    return (whole[1].lstrip("0") or "0") if whole else text
 
 
 def natural_order(labels: Iterable[str]) -> tuple[str, ...]:
@@ -21,14 +56,31 @@ def natural_order(labels: Iterable[str]) -> tuple[str, ...]:
 
     def key(label: str) -> tuple[list[tuple[int, str]], str]:
         parts = re.split(r"([0-9]+)", label.casefold())
-        digits = [part.lstrip("0") for part in parts]
-        return [
-            (len(digits[i]), digits[i]) if i % 2 else (0, p) for i, p in enumerate(parts)
-        ], label
+        parts[1::2] = [digits.lstrip("0") for digits in parts[1::2]]
+        return [(len(part) * (i % 2), part) for i, part in enumerate(parts)], label
 
     return tuple(sorted(labels, key=key))
 
 
-def write_set(labels: Iterable[str]) -> str:
-    """Write a candidate set as one cell."""
-    return "|".join(labels)
+def written(labels: Sequence[str]) -> list[str]:
+    """Return the labels as they go into a cell: in quotes, if they could be read as anything else.
+
+    >>> written(["1", "front seal", "NA", "a|b", "1.5"])
+    ['1', 'front seal', '"NA"', '"a|b"', '"1.5"']
+    """
+    folded = Counter(map(fold, labels))
+
+    def plain(label: str) -> bool:
+        key = fold(label)
+        return (
+            bool(re.fullmatch(r"0|[1-9][0-9]{0,14}|[^\W\d_][\w \-]*", label))
+            and label == tidy(label)
+            and folded[key] == 1
+            and key not in BLANK_WORDS | UNKNOWN_WORDS | _CONVERTED_WORDS
+            and not re.search(r" (or|and) ", key)
+        )
+
+    return [
+        label if plain(label) else json.dumps(label, ensure_ascii=not label.isprintable())
+        for label in labels
+    ]

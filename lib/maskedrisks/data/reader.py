@@ -1,38 +1,184 @@
-"""Read a table of lifetimes."""
+"""Read a table of lifetimes as people save it."""
 
-from os import PathLike
+import os
+from collections.abc import Iterable, Mapping
+from typing import IO, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from maskedrisks.data.labels import as_label, natural_order
-from maskedrisks.data.rules import STATUS_NAMES
+from maskedrisks.data.assembly import assemble
+from maskedrisks.data.decoding import find_encoding, load, warn_if_unsure
+from maskedrisks.data.delimited import open_text
+from maskedrisks.data.header import check_choice
+from maskedrisks.data.labels import as_label
+from maskedrisks.data.layout import from_frame, from_grid
+from maskedrisks.data.statuses import status_code
 from maskedrisks.data.table import MaskedData
+from maskedrisks.data.workbook import is_workbook, open_sheet
+
+__all__ = ["read"]
 
 
-def read(source: str | PathLike[str] | pd.DataFrame) -> MaskedData:
-    """Read a clean CSV file or DataFrame with the columns time, status and causes."""
+def read(
+    source: str | os.PathLike[str] | IO[Any] | pd.DataFrame,
+    *,
+    columns: Mapping[str, Any] | None = None,
+    statuses: Mapping[Any, str] | None = None,
+    blank_status: Literal["failed", "censored"] | None = None,
+    causes: Iterable[str | int] | None = None,
+    unknown: Iterable[str | int] | str | int = (),
+    cause_separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    skip_rows: Iterable[int] = (),
+) -> MaskedData:
+    """Read lifetimes from a CSV, TSV or .xlsx file, or from a DataFrame.
+
+    The table has the columns ``time``, ``status`` (``failed``, ``censored``, ``left`` or
+    ``interval``) and ``causes`` (``1``, ``1|3``, ``seal|board``; blank on a failure means any
+    cause), and may have ``count``, ``time_upper``, ``entry`` and ``resolved``. Common other names
+    and spellings are recognised. No option is needed unless the table is ambiguous, and then the
+    error names the one to give.
+
+    Parameters
+    ----------
+    source : path, open file or DataFrame
+        The kind of file is found from its content. URLs are not fetched.
+    columns : dict, optional
+        Your name for a column, as in ``{"time": "Hours run"}``, or None to say that the table has
+        no such column. ``"causes"`` also takes a list of yes-or-no columns, one for each cause.
+    statuses : dict, optional
+        What your statuses mean, as in ``{1: "censored", 0: "failed"}``.
+    blank_status : {"failed", "censored"}, optional
+        The status of a row that has neither a status nor a cause.
+    causes : list, optional
+        Every cause, in the order and spelling wanted. Any other label is then an error.
+    unknown : list, optional
+        Further words that, like ``?`` and ``unknown``, mean that the cause is not known.
+    cause_separator : str, optional
+        The only text that separates the members of a candidate set.
+    decimal : {".", ","}, optional
+        The decimal mark. The other may then separate thousands.
+    delimiter : str, optional
+        The character between the cells of a text file.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1250"``.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position counted from 0.
+    header_row : int, optional
+        The row of a file that names the columns, counted from 1 as a spreadsheet does.
+    skip_rows : list of int, optional
+        Rows of a file to leave out, such as totals, counted from 1 as the errors do.
+
+    Returns
+    -------
+    MaskedData
+
+    Raises
+    ------
+    DataError
+        If the table is malformed, ambiguous or over a limit. The message gives the row, the
+        column, the value and the remedy.
+
+    Warns
+    -----
+    UnicodeWarning
+        If the spelling of a cause depends on a code page that the file does not mark.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = '''Pump returns
+    ... Age (h);F/S;Failure mode;Qty
+    ... 1.204,5;F;seal;1
+    ... 1.810,0;F;{seal, board};2
+    ... 2.000,0;S;;40'''
+    >>> read(io.StringIO(text))
+    MaskedData: 43 units in 3 rows; 3 failed (2 masked), 40 censored; causes: board, seal
+         time    status      causes count
+    0  1204.5    failed        seal     1
+    1    1810    failed  board|seal     2
+    2    2000  censored                40
+    """
+    choice = check_choice(columns)
+    skipped = frozenset([skip_rows] if isinstance(skip_rows, int) else skip_rows)
+    _check_options(statuses, blank_status, cause_separator, decimal, delimiter)
+    for row in (*skipped, *([] if header_row is None else [header_row])):
+        if not isinstance(row, int | np.integer) or row < 1:
+            raise ValueError(f"header_row and skip_rows count rows from 1, so {row!r} is not one.")
+    declared = _declared(causes)
+    words = [unknown] if isinstance(unknown, str | int) else unknown
+
+    found, name = None, ""
     if isinstance(source, pd.DataFrame):
-        frame = source
+        _refuse("a DataFrame", delimiter=delimiter, encoding=encoding, sheet=sheet)
+        _refuse("a DataFrame", header_row=header_row, skip_rows=skipped or None)
+        layout = from_frame(source, choice)
     else:
-        with open(source, encoding="utf-8") as file:
-            frame = pd.read_csv(file, float_precision="round_trip")
-    blank = pd.Series("", index=frame.index)
-    cells, found, declared = (
-        [as_label(cell) for cell in frame.get(name, blank).fillna("")]
-        for name in ("causes", "resolved", "all_causes")
+        raw, name, is_text = load(source)
+        if is_workbook(raw):
+            _refuse("a workbook", delimiter=delimiter, encoding=encoding)
+            with open_sheet(raw, name, sheet, choice, header_row) as grid:
+                layout = from_grid(grid, choice, header_row, skipped)
+        else:
+            _refuse("a text file", sheet=sheet)
+            if is_text:
+                _refuse("a file that is already open as text", encoding=encoding)
+            found = find_encoding(raw, name, "utf-8" if is_text else encoding)
+            grid = open_text(raw, name, found.name, delimiter, choice, header_row)
+            layout = from_grid(grid, choice, header_row, skipped)
+
+    data = assemble(
+        layout,
+        choice,
+        statuses=statuses,
+        blank_status=None if blank_status is None else status_code(blank_status, "blank_status"),
+        causes=declared,
+        unknown=[as_label(word) for word in words],
+        separator=cause_separator,
+        decimal=decimal,
     )
-    sets = [set(cell.split("|")) - {""} for cell in cells]
-    causes = natural_order(set(found).union(*sets) - {""})
-    if any(declared):
-        causes = tuple(declared[0].split("|"))
-    return MaskedData(
-        frame["time"],
-        [STATUS_NAMES.index(status) for status in frame["status"]],
-        np.array([[cause in row for cause in causes] for row in sets], dtype=bool),
-        causes,
-        count=frame.get("count"),
-        time_upper=frame.get("time_upper"),
-        entry=frame.get("entry"),
-        resolved=[causes.index(cell) if cell else -1 for cell in found],
-    )
+    if found is not None and declared is None:
+        warn_if_unsure(found, data.causes, name)
+    return data
+
+
+def _check_options(
+    statuses: object, blank_status: object, separator: object, decimal: object, delimiter: object
+) -> None:
+    if statuses is not None and not isinstance(statuses, Mapping):
+        raise TypeError("statuses must be a dict such as {1: 'failed', 0: 'censored'}.")
+    if blank_status not in (None, "failed", "censored"):
+        raise ValueError(f"blank_status must be 'failed' or 'censored', not {blank_status!r}.")
+    if separator is not None and not (isinstance(separator, str) and separator):
+        raise ValueError(f"cause_separator must be some text, such as ',', not {separator!r}.")
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if delimiter is not None and (
+        not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
+    ):
+        raise ValueError(f"delimiter must be one character, such as ';', not {delimiter!r}.")
+
+
+def _declared(causes: Iterable[str | int] | None) -> tuple[str, ...] | None:
+    if causes is None:
+        return None
+    if isinstance(causes, str | int):
+        raise TypeError(
+            "causes must be a list of labels, such as ['seal', 'board']. To name the column that "
+            "holds them, give columns={'causes': ...}."
+        )
+    labels = tuple(map(as_label, causes))
+    if len(set(labels)) < len(labels) or "" in labels:
+        raise ValueError(f"causes must be distinct and not empty, but it is {list(labels)}.")
+    return labels
+
+
+def _refuse(kind: str, **options: object) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise ValueError(f"{option}= does not apply to {kind}. Leave it out.")

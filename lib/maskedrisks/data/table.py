@@ -1,13 +1,14 @@
 """The one data type: lifetimes with their candidate causes."""
 
 from collections.abc import Iterable, Sequence
+from html import escape
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from maskedrisks.data.labels import as_label, natural_order, write_set
+from maskedrisks.data.labels import as_label, fold, natural_order, written
 from maskedrisks.data.rules import CENSORED, FAILED, INTERVAL, LEFT, STATUS_NAMES, first_fault
 from maskedrisks.errors import DataError
 
@@ -97,8 +98,9 @@ class MaskedData:
             given[name] = None if values is None else _numbers(name, values, (rows,))
         if fault := first_fault(**given):
             row = int(fault.rows.argmax())
+            value: object
             if fault.column == "causes":
-                value = write_set(np.array(labels, dtype=object)[given["candidates"][row]])
+                value = "|".join(np.array(labels, dtype=object)[given["candidates"][row]])
             else:
                 value = np.nan if given[fault.column] is None else given[fault.column][row].item()
             raise DataError(f"Row {row}, column {fault.column!r}, value {value!r}: {fault.advice}")
@@ -165,7 +167,8 @@ class MaskedData:
         """Return the candidate sets with one column for each of a model's causes.
 
         A failure with no candidate gets every cause. With ``use_resolved``, a row resolved at a
-        second stage gets that cause alone. A cause that some row names must be in ``causes``.
+        second stage gets that cause alone. A cause that some row names must be in ``causes``,
+        though its letter case may differ.
 
         Examples
         --------
@@ -189,13 +192,19 @@ class MaskedData:
 
     def _positions(self, causes: Sequence[str]) -> NDArray[np.int64]:
         index = {as_label(cause): j for j, cause in enumerate(causes)}
+        names = list(index)
+        for label in set(self.causes) - set(names):
+            # A file in capitals still matches the model, unless case is all that tells two apart.
+            alike = [name for name in names if fold(name) == fold(label)]
+            if len(alike) == 1 and [fold(own) for own in self.causes].count(fold(label)) == 1:
+                index[label] = index[alike[0]]
         for j, label in enumerate(self.causes):
             if label not in index and (rows := self.candidates[:, j] | (self.resolved == j)).any():
                 row = int(rows.argmax())
                 column = "causes" if self.candidates[row, j] else "resolved"
                 raise DataError(
                     f"Row {row} of the data (counting from 0; time {self.time[row]:g}), column "
-                    f"{column!r}: unknown cause {label!r}. The model's causes are {list(index)} "
+                    f"{column!r}: unknown cause {label!r}. The model's causes are {names} "
                     f"and the data's are {list(self.causes)}. Give the model a family for each, "
                     f"as in SeriesModel({{{label!r}: Weibull(), ...}}), or correct the label."
                 )
@@ -241,7 +250,8 @@ class MaskedData:
 
         The columns are ``time``, ``status`` and ``causes``, and whichever of ``count``,
         ``time_upper``, ``entry`` and ``resolved`` say something. If a cause never occurs, or the
-        causes are not in their natural order, the column ``all_causes`` lists them.
+        causes are not in their natural order, the column ``all_causes`` lists them. A label that
+        could be misread, such as ``NA``, is put in double quotes.
 
         Examples
         --------
@@ -250,15 +260,15 @@ class MaskedData:
         0   5.0  failed      1
         1   8.0  failed    1|2
         """
-        frame = self._rows(np.arange(len(self)))
-        occurs = self.candidates.any(axis=0)
+        frame = self._rows(np.arange(len(self)), quoted=True)
+        occurs = np.asarray(self.candidates.any(axis=0))
         occurs[self.resolved[self.resolved >= 0]] = True
         if not occurs.all() or self.causes != natural_order(self.causes):
-            frame["all_causes"] = write_set(self.causes)
+            frame["all_causes"] = "|".join(written(self.causes))
         return frame
 
-    def _rows(self, rows: NDArray[np.int64]) -> pd.DataFrame:
-        labels = np.array(self.causes, dtype=object)
+    def _rows(self, rows: NDArray[np.int64], *, quoted: bool) -> pd.DataFrame:
+        labels = np.array(written(self.causes) if quoted else self.causes, dtype=object)
         sets = self.candidates[rows]
         # Each distinct set is written once. The extra column keeps the key from being empty.
         packed = np.packbits(np.column_stack([sets, np.ones(len(sets), bool)]), axis=1)
@@ -267,7 +277,7 @@ class MaskedData:
         columns = {
             "time": self.time[rows],
             "status": np.array(STATUS_NAMES, dtype=object)[self.status[rows]],
-            "causes": np.array([write_set(labels[s]) for s in sets[first]], dtype=object)[inverse],
+            "causes": np.array(["|".join(labels[s]) for s in sets[first]], dtype=object)[inverse],
         }
         if (self.count != 1).any():
             columns["count"] = self.count[rows]
@@ -276,8 +286,7 @@ class MaskedData:
         if self.entry.any():
             columns["entry"] = self.entry[rows]
         if (self.resolved >= 0).any():
-            written = np.array([*(write_set([label]) for label in labels), ""], dtype=object)
-            columns["resolved"] = written[self.resolved[rows]]
+            columns["resolved"] = np.append(labels, "")[self.resolved[rows]]
         return pd.DataFrame(columns)
 
     def _headline(self) -> str:
@@ -292,7 +301,7 @@ class MaskedData:
         """The first and last rows as text, at a cost that does not grow with the table."""
         half, cut = _SHOWN_ROWS // 2, len(self) > _SHOWN_ROWS
         rows = np.r_[:half, len(self) - half : len(self)] if cut else np.arange(len(self))
-        frame = self._rows(rows).set_axis(rows.tolist()).map(_shown)
+        frame = self._rows(rows, quoted=False).set_axis(rows.tolist()).map(_shown)
         if not cut:
             return frame
         gap = pd.DataFrame("...", index=["..."], columns=frame.columns)
@@ -303,8 +312,6 @@ class MaskedData:
         return "\n".join([self._headline(), *(line.rstrip() for line in lines)])
 
     def _repr_html_(self) -> str:
-        from html import escape
-
         # The classes keep MathJax from reading a label's dollar signs as mathematics.
         plain = "tex2jax_ignore mathjax_ignore"
         table = self._preview().to_html(escape=True, border=0, classes=plain)

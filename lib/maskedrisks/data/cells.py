@@ -1,0 +1,75 @@
+"""Columns of raw cells, and errors that point at a cell as the user sees it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from maskedrisks.errors import DataError
+
+
+def quote(value: object) -> str:
+    """Show a cell in a message, cut short if it is long."""
+    if value is None or (isinstance(value, str) and not value.strip()):
+        return "(blank)"
+    text = str(value)
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return repr(text) if isinstance(value, str) else text
+
+
+def listing(values: Any, most: int = 12) -> str:
+    """Show the first few of some cells in a message."""
+    values = list(values)
+    return ", ".join(map(quote, values[:most])) + (", ..." if len(values) > most else "")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as its cells without repeats, and for each row the index of its own.
+
+    Real tables repeat a few statuses and candidate sets many times, so each is parsed only once.
+    """
+
+    name: str
+    values: NDArray[Any]
+    codes: NDArray[Any]
+    place: Callable[[int], str]
+
+    @classmethod
+    def from_series(cls, series: pd.Series, place: Callable[[int], str]) -> "Column":
+        """Make a column from a DataFrame's. A missing value becomes None, or NaN among numbers."""
+        try:
+            codes, distinct = pd.factorize(series)
+        except TypeError:
+            codes, distinct = pd.factorize(series.map(_hashable))
+        numeric = distinct.dtype.kind == "f"
+        values = np.asarray(distinct, dtype=float if numeric else object)
+        if (codes < 0).any():
+            codes = np.where(codes < 0, len(values), codes)
+            values = np.append(values, np.array([None], dtype=values.dtype))
+        return cls(str(series.name), values, codes, place)
+
+    def cells(self) -> list[Any]:
+        """Return the distinct cells as Python objects, with None for a missing number."""
+        return [None if cell != cell else cell for cell in self.values.tolist()]
+
+    def error(self, rows: NDArray[np.bool_], advice: str) -> DataError:
+        """Return the error for the first of the rows at fault."""
+        row, others = int(rows.argmax()), int(rows.sum()) - 1
+        value = self.values[self.codes[row]]
+        also = f" The same goes for {others:,} more row{'s' * (others > 1)}." if others else ""
+        return DataError(
+            f"{self.place(row)}, column {self.name!r}, value "
+            f"{quote(None if value != value else value)}: {advice}{also}"
+        )
+
+    def value_error(self, index: int, advice: str) -> DataError:
+        """Return the error for the rows that hold one of the distinct cells."""
+        return self.error(self.codes == index, advice)
+
+
+def _hashable(cell: object) -> object:
+    return tuple(cell) if isinstance(cell, list | set | np.ndarray) else cell

@@ -1,0 +1,108 @@
+"""Split the text of a CSV or TSV file into rows."""
+
+import csv
+import io
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import islice
+
+from maskedrisks.data import limits
+from maskedrisks.data.header import Choice, Row, find_header, is_number
+from maskedrisks.data.layout import Grid, too_many_rows
+from maskedrisks.errors import DataError
+
+_DELIMITERS = (",", ";", "\t", "|")
+# A file of one column is not split at all, so that its numbers may hold commas.
+ONE_COLUMN = "\x1f"
+
+
+def open_text(
+    raw: bytes,
+    name: str,
+    encoding: str,
+    delimiter: str | None,
+    choice: Choice,
+    header_row: int | None,
+) -> Grid:
+    """Return the rows of a text file. The delimiter is the one that makes a header appear."""
+    if raw.count(b"\n") > limits.MAX_ROWS + limits.HEAD_ROWS:
+        raise too_many_rows(name)
+    if delimiter is None:
+        head = list(islice(_lines(raw, name, encoding), max(limits.HEAD_ROWS, header_row or 0)))
+        delimiter = _find_delimiter(head, choice, header_row)
+    # After a cell with line breaks, an editor's line number runs ahead of a spreadsheet's row.
+    long_rows: list[int] = []
+    leads = [0]
+
+    def place(number: int) -> str:
+        lead = leads[bisect_left(long_rows, number)]
+        return f"{name}, row {number}" + (f" (line {number + lead})" if lead else "")
+
+    def rows() -> Iterator[Row]:
+        lines = _lines(raw, name, encoding)
+        if delimiter == " ":
+            lines = (line.strip() + "\n" for line in lines)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        number = 0
+        try:
+            for number, row in enumerate(reader, 1):
+                if reader.line_num != number + leads[-1]:
+                    if _swallows_rows(row, delimiter):
+                        raise _open_quote(place(number))
+                    long_rows.append(number)
+                    leads.append(reader.line_num - number)
+                yield row
+        except csv.Error:
+            raise _open_quote(place(number + 1)) from None
+
+    return Grid(rows(), name, place, delimiter)
+
+
+def _lines(raw: bytes, name: str, encoding: str) -> Iterator[str]:
+    text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
+    # Some programs end lines with CR CR LF, which would count as two.
+    if encoding.startswith(("utf-8", "cp")) and b"\r\r\n" in raw[:65536]:
+        text = io.TextIOWrapper(io.BytesIO(raw.replace(b"\r\r\n", b"\n")), encoding)
+    longest, number = limits.MAX_LINE, 0
+    while line := text.readline(longest + 1):
+        number += 1
+        if len(line) > longest:
+            raise DataError(
+                f"{name}, line {number}: the line is over the limit of {longest:,} characters. "
+                "Check that the file is a table with one row for each unit."
+            )
+        yield line.removeprefix("\ufeff")
+
+
+def _find_delimiter(lines: list[str], choice: Choice, header_row: int | None) -> str:
+    def judge(delimiter: str) -> tuple[float, int]:
+        try:
+            head = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return 0, 0
+        top, score = find_header(head, choice, header_row)
+        return score, len(head[top]) if top < len(head) else 0
+
+    verdicts = {delimiter: judge(delimiter) for delimiter in _DELIMITERS}
+    best = max(verdicts, key=verdicts.__getitem__)
+    score, width = verdicts[best]
+    if score < 1 and judge(" ")[0] >= 2 and width <= 1:
+        return " "
+    return ONE_COLUMN if score >= 1 and width == 1 else best
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """Say whether the later lines of a quoted cell look like rows of the table."""
+    for cell in row:
+        for line in cell.split("\n")[1:]:
+            parts = line.split(delimiter)
+            if len(parts) >= max(len(row) - 1, 2) and any(map(is_number, parts)):
+                return True
+    return False
+
+
+def _open_quote(place: str) -> DataError:
+    return DataError(
+        f'{place}: a cell opens with a double quote (") that is not closed on its line, so the '
+        "rows below run into it. Close the quote or remove it."
+    )

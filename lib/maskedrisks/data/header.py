@@ -1,0 +1,203 @@
+"""Find the header row, and which column plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from maskedrisks.data.cells import listing
+from maskedrisks.data.labels import fold, tidy
+from maskedrisks.errors import DataError
+
+Row = Sequence[Any]
+Choice = Mapping[str, Any]
+
+UNITS = (
+    "h|hr|hrs|hour|hours|d|day|days|week|weeks|month|months|yr|yrs|year|years|s|sec|seconds|min|"
+    "minutes|cycles|kcycles|km|kilometres|kilometers|mi|miles"
+)
+# For each role, its names from the surest to the least sure. The surest that is present wins.
+NAMES = {
+    "time": (
+        "time",
+        "t, times, age, life, lifetime, life time, duration, failure time, time to failure, ttf, "
+        "age at failure, time to event, event time, survival time, time in service, service time, "
+        "operating time, run time, runtime, time lower, t lower, lower time, time to f or s, "
+        "state end time, operating hours, service hours, run hours, running hours, "
+        "hours in service, days in service, months in service, hours to failure, days to failure, "
+        "cycles to failure, miles to failure",
+        "hours, hrs, days, weeks, months, years, minutes, seconds, cycles, kilocycles, km, miles, "
+        "kilometres, kilometers, mileage, distance, odometer, lower, exit, stop",
+    ),
+    "status": (
+        "status",
+        "omega, delta, event, failed, is failed, event observed, event indicator, state, f s, "
+        "f or s, state f or s, failure status, unit status, censor, censored, is censored, cens, "
+        "censoring, censoring indicator, censoring type, censor code, right censored, suspended",
+        "failure, fail, observed, dead, outcome, result, condition, event type, suspension",
+    ),
+    "causes": (
+        "causes",
+        "cause, candidates, candidate, candidate set, candidate sets, candidate causes, candset, "
+        "failure mode, failure modes, failure cause, failure causes, cause of failure, "
+        "cause of death, possible causes, suspected causes, suspected cause, cause code, "
+        "failed component, failed part",
+        "mode, modes, component, components, root cause, failure code, failure type, suspects",
+    ),
+    "count": (
+        "count",
+        "counts, quantity, qty, freq, frequency, number of units, no of units, n units, "
+        "num units, unit count, number in state",
+    ),
+    "time_upper": ("time upper", "t upper, upper time, upper, upper bound, interval end"),
+    "entry": (
+        "entry",
+        "entry time, entry age, age at entry, time at entry, t entry, truncation time, "
+        "left truncation",
+    ),
+    "resolved": ("resolved", "resolved cause, confirmed cause, second stage, second stage cause"),
+    "all_causes": ("all causes",),
+}
+_ROLE_OF = {
+    name.replace(" ", ""): (role, rank)
+    for role, ranks in NAMES.items()
+    for rank, names in enumerate(ranks)
+    for name in names.split(", ")
+}
+_LEAST_SURE = 2
+
+
+def words(name: object) -> list[str]:
+    """Split a column's name into words, leaving out a unit or a remark in brackets."""
+    text = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", fold(name)[:200])
+    return re.findall(r"[^\W_]+", text)
+
+
+def _role(name: object) -> tuple[str, int] | None:
+    parts = words(name)
+    if "".join(parts) in _ROLE_OF:
+        role, rank = _ROLE_OF["".join(parts)]
+        # Beside "time", a column "time (days)" must not tie with it.
+        return role, 2 * rank + bool(re.search(r"[(\[]", tidy(name)))
+    bare = re.fullmatch(rf"(.+?)(?: in)? (?:{UNITS})", " ".join(parts))
+    role, rank = _ROLE_OF.get(bare[1].replace(" ", "") if bare else "", ("", 0))
+    return (role, 2 * rank + 1) if role in ("time", "time_upper", "entry") else None
+
+
+def check_choice(columns: Choice | None) -> dict[str, Any]:
+    """Validate the argument ``columns``."""
+    if columns is not None and not isinstance(columns, Mapping):
+        raise TypeError("columns must be a dict such as {'time': 'Hours', 'causes': 'Mode'}.")
+    choice = dict(columns or {})
+    for role, name in choice.items():
+        if role not in NAMES:
+            raise ValueError(
+                f"columns has the key {role!r}. Its keys are roles ({', '.join(NAMES)}) and its "
+                "values are your names, as in columns={'time': 'Hours'}."
+            )
+        if (role == "time" and name is None) or (role != "causes" and _is_list(name)):
+            raise ValueError(f"columns[{role!r}] must be the name of one column.")
+    return choice
+
+
+def _is_list(name: object) -> bool:
+    return isinstance(name, list | tuple)
+
+
+def _named(row: Row, name: object) -> list[int]:
+    exact = [j for j, cell in enumerate(row) if tidy(cell) == tidy(name)]
+    return exact or [j for j, cell in enumerate(row) if fold(cell) == fold(name)]
+
+
+def _contenders(row: Row, choice: Choice) -> dict[str, list[int]]:
+    """Return for each role the columns with the best claim to it."""
+    found: dict[str, list[int]] = {}
+    for role, name in choice.items():
+        if _is_list(name):
+            found["indicators"] = [j for each in name for j in _named(row, each)]
+        elif name is not None:
+            found[role] = _named(row, name)
+    taken = {j for positions in found.values() for j in positions}
+    ranks: dict[str, int] = {}
+    numbered = []
+    for j, cell in enumerate(row):
+        if j in taken or not isinstance(cell, str) or not cell:
+            continue
+        if match := re.fullmatch(r"x[._]?([0-9]{1,6})", fold(cell)):
+            numbered.append((int(match[1]), j))
+        elif (claim := _role(cell)) and claim[0] not in choice:
+            role, rank = claim
+            if rank < ranks.get(role, rank + 1):
+                ranks[role], found[role] = rank, [j]
+            elif rank == ranks[role]:
+                found[role].append(j)
+    if numbered and "causes" not in choice and ranks.get("causes", 99) >= 2 * _LEAST_SURE:
+        found.pop("causes", None)
+        found["indicators"] = [j for _, j in sorted(numbered)]
+    return {role: positions for role, positions in found.items() if positions}
+
+
+def is_number(cell: object) -> bool:
+    """Say whether a cell looks like a number in any convention."""
+    return bool(re.fullmatch(r"[-+]?[.,]?[0-9][0-9.,' ]*(e[-+]?[0-9]+)?", fold(cell)))
+
+
+def cell_at(row: Row, position: int) -> Any:
+    """Return a cell of a row that may be short."""
+    return row[position] if position < len(row) else None
+
+
+def find_header(head: Sequence[Row], choice: Choice, stated: int | None) -> tuple[int, float]:
+    """Return the position of the likeliest header, and a score: 1 or more if it names the time."""
+    best, best_score = 0, 0.0
+    time = None
+    for i, row in enumerate(head):
+        if stated is not None and i != stated - 1:
+            continue
+        if time is not None and is_number(cell_at(row, time)):
+            break
+        found = _contenders(row, choice)
+        filled = [cell for cell in row if tidy(cell)]
+        score = len(found) if "time" in found else len(found) / 10
+        # Among equals, a row of several names beats a title, and any row beats an empty one.
+        if filled:
+            score += 0.001 + 0.01 * (len(filled) > 1 and not any(map(is_number, filled)))
+        if score > best_score:
+            best, best_score = i, score
+            time = found["time"][0] if "time" in found else None
+    return (best if stated is None else stated - 1), best_score
+
+
+def assign_roles(row: Row, choice: Choice, place: str) -> dict[str, list[int]]:
+    """Return the position of each role's column; for "indicators", of one column for each cause."""
+    names = listing((cell for cell in row if tidy(cell)), most=30) or "none"
+    for role, chosen in choice.items():
+        for name in chosen if _is_list(chosen) else [chosen]:
+            if name is not None and not _named(row, name):
+                raise DataError(
+                    f"{place}: there is no column {name!r}, which columns= gives for {role!r}. "
+                    f"The columns are {names}."
+                )
+    found = _contenders(row, choice)
+    if "time" not in found:
+        if any(is_number(cell) for cell in row if isinstance(cell, str)):
+            raise DataError(
+                f"{place}: no header was found; this row holds {names}. Add a first row that "
+                "names the columns, such as time,status,causes, or point at it with header_row=."
+            )
+        raise DataError(
+            f"{place}: there is no 'time' column among {names}. Name it with "
+            "columns={'time': ...}. If these are not the table's columns, give header_row= or "
+            "delimiter=."
+        )
+    for role, positions in found.items():
+        if role != "indicators" and len(positions) > 1:
+            rivals = [tidy(row[j]) for j in positions]
+            remedy = f"Choose with columns={{{role!r}: {rivals[0]!r}}}."
+            raise DataError(
+                f"{place}: the columns {listing(rivals)} could each be the {role}. "
+                + (remedy if len(set(rivals)) == len(rivals) else "Rename or remove all but one.")
+            )
+    used = [j for positions in found.values() for j in positions]
+    if len(set(used)) < len(used):
+        raise ValueError("columns= gives one column two roles. Give each column at most one.")
+    return found

@@ -1,0 +1,11 @@
+"""How large a table the reader accepts. The appendix on the file format states the same figures."""
+
+MAX_BYTES = 256 * 2**20  # of a file, and of a workbook once unpacked
+MAX_ROWS = 5_000_000
+MAX_LINE = 100_000  # characters in one line of text
+MAX_CAUSES = 256
+MAX_CANDIDATE_CELLS = 300_000_000  # rows times causes; each takes a byte
+MAX_PACKING = 200  # unpacked over packed size; real workbooks stay near 10
+HEAD_ROWS = 200  # how far down the header is looked for
+
+SHRINK = "Keep only the columns that are needed, and merge equal rows with a 'count' column."

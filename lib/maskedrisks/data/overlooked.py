@@ -1,0 +1,60 @@
+"""Stop when a column without a role looks as if it should have one.
+
+Extra columns are ignored. But to ignore the counts or the causes because their heading is
+unusual would give a wrong answer with no sign of it.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maskedrisks.data.header import Choice, is_number, words
+from maskedrisks.data.labels import BLANK_WORDS, fold
+from maskedrisks.data.layout import Layout
+from maskedrisks.data.rules import CENSORED, FAILED
+from maskedrisks.data.statuses import STATUS_OF, status_key
+from maskedrisks.errors import DataError
+
+_CAUSE_WORDS = {"cause", "causes", "mode", "modes", "candidate", "candidates", "mechanism"}
+_REMARK_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "date"}
+_COUNT_WORDS = {"count", "counts", "qty", "quantity", "freq", "frequency"}
+_COUNT_NAMES = {"n", "number", "num", "units", "weight", "weights", "anzahl", "nombre", "cantidad"}
+_ENTRY_WORDS = {"entry", "entered", "truncation", "truncated", "start"}
+
+
+def refuse_overlooked(layout: Layout, choice: Choice, status: NDArray[np.int8]) -> None:
+    """Raise if a role has no column, the user has not said so, and an unused column fits it."""
+    settled = {*layout.columns, *choice, *["causes"] * bool(layout.indicators)}
+    for name, cells in layout.unused:
+        for role in sorted(_likely_roles(name, cells, status[: len(cells)]) - settled):
+            raise DataError(
+                f"{layout.place}: no column is named as the {role!r} column, but {name!r} looks "
+                f"like one. Use it with columns={{{role!r}: {name!r}}}, or ignore it with "
+                f"columns={{{role!r}: None}}."
+            )
+
+
+def _likely_roles(name: str, cells: list[Any], status: NDArray[np.int8]) -> set[str]:
+    heading = set(words(name))
+    keys = [fold(cell) for cell in cells]
+    filled = np.array([key not in BLANK_WORDS for key in keys])
+    values = [key for key in keys if key not in BLANK_WORDS]
+    if not values or heading & _REMARK_WORDS:
+        return set()
+    numeric, censored = all(map(is_number, values)), status == CENSORED
+    roles = set()
+    on_failures_only = censored.any() and not filled[censored].any()
+    if heading & _CAUSE_WORDS or (on_failures_only and filled[~censored].mean() > 0.5):
+        roles.add("causes")
+    numbers_rows = (
+        len(values) > 2 and len(set(values)) == len(values) and not heading & _COUNT_WORDS
+    )
+    if numeric and (heading & _COUNT_WORDS or " ".join(words(name)) in _COUNT_NAMES):
+        roles |= set() if numbers_rows or set(values) == {"1"} else {"count"}
+    if numeric and heading & _ENTRY_WORDS:
+        roles.add("entry")
+    meanings = {STATUS_OF.get(status_key(value)) for value in set(values)}
+    if None not in meanings and FAILED in meanings and len(meanings) > 1:
+        roles.add("status")
+    return roles
