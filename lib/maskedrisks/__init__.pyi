@@ -14,6 +14,8 @@ from .inference.em import fit_em as fit_em
 from .inference.exact import ExactPosterior as ExactPosterior
 from .inference.exact import exact_posterior as exact_posterior
 from .inference.fit import Fit as Fit
+from .inference.information import expected_information as expected_information
+from .inference.information import information_bound as information_bound
 from .inference.iterative import IterativeFit as IterativeFit
 from .inference.loss import entropy_estimate as entropy_estimate
 from .inference.nonparametric import aalen_johansen as aalen_johansen
@@ -21,6 +23,10 @@ from .inference.nonparametric import kaplan_meier as kaplan_meier
 from .inference.nonparametric import turnbull as turnbull
 from .inference.posterior import Posterior as Posterior
 from .inference.removals import fit_removals as fit_removals
+from .inference.resampling import Bootstrap as Bootstrap
+from .inference.resampling import LikelihoodRatioTest as LikelihoodRatioTest
+from .inference.resampling import bootstrap as bootstrap
+from .inference.resampling import likelihood_ratio_test as likelihood_ratio_test
 from .inference.restoration import RestorationPosterior as RestorationPosterior
 from .inference.restoration import sample_restoration as sample_restoration
 from .inference.stochastic_em import fit_stochastic_em as fit_stochastic_em
