@@ -1,0 +1,138 @@
+"""Simulation-based calibration: does a sampler draw from the posterior that it claims to?
+
+Draw parameters from the prior and data from the model. Given those data, the parameters are one
+more draw from the posterior, so their rank among a correct sampler's independent draws is uniform.
+A posterior that is too narrow piles the ranks up at both ends, one that is too wide in the middle,
+and a biased one at one end. The log-likelihood is ranked too: it catches a sampler that ignores
+the data, which the parameters' own ranks cannot.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from maskedrisks._typing import Seed
+from maskedrisks.data.table import CENSORED, MaskedData
+from maskedrisks.inference.posterior import Posterior
+from maskedrisks.model.likelihood import Likelihood
+from maskedrisks.model.model_prior import ModelPrior, PriorSpec
+from maskedrisks.model.observation import Observation
+from maskedrisks.model.series import SeriesModel
+from maskedrisks.model.symmetry import Symmetry
+
+__all__ = ["Calibration", "calibrate"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration:
+    """The ranks of the true values among the posterior draws. `calibrate` returns one."""
+
+    _ranks: pd.DataFrame
+    draws: int
+    """The number of draws against which each true value was ranked."""
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """A rank from 0 to `draws`, by replication, for each parameter and the log-likelihood."""
+        return self._ranks.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """Return, for each quantity, how far its ranks are from uniform.
+
+        ``shift`` and ``spread`` are the z-scores of the ranks' mean and of their mean squared
+        distance from the centre: positive for a posterior that is too low, and too narrow.
+        ``p_value`` refers the sum of their squares to a chi-square law (Neyman's smooth test).
+        """
+        centred = np.arange(self.draws + 1) - self.draws / 2
+        scores = {}
+        for name, score in (("shift", centred), ("spread", centred**2)):
+            standard = (score - score.mean()) / score.std()
+            scores[name] = standard[self._ranks.to_numpy()].sum(axis=0) / np.sqrt(len(self._ranks))
+        table = pd.DataFrame(scores, index=self._ranks.columns)
+        return table.assign(p_value=stats.chi2.sf((table**2).sum(axis=1), 2))
+
+    def passes(self, alpha: float = 0.01) -> bool:
+        """Whether no quantity fails at level ``alpha``, shared equally among the quantities."""
+        return bool(self.summary()["p_value"].min() > alpha / self._ranks.shape[1])
+
+    def _headline(self) -> str:
+        return f"Calibration over {len(self._ranks)} simulated samples, {self.draws} draws each"
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self.summary().round(3)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._headline()}</p>{self.summary().round(3).to_html(border=0)}"
+
+
+def calibrate(
+    sampler: Callable[..., Posterior],
+    model: SeriesModel,
+    prior: PriorSpec,
+    n: int,
+    *,
+    observation: Observation | None = None,
+    hide_causes: bool = False,
+    replications: int = 200,
+    draws: int = 19,
+    seed: Seed = None,
+) -> Calibration:
+    """Rank true parameters, drawn from the prior, among a sampler's draws.
+
+    Parameters
+    ----------
+    sampler : callable
+        Called as ``sampler(model, data, prior=prior, seed=rng)``: `sample_gibbs`,
+        `SeriesModel.sample`, or either with its lengths set by `functools.partial`.
+    model : SeriesModel
+    prior : dict
+        A proper prior for every parameter. The default prior will not do, as it looks at the data.
+    n : int
+        Units in each simulated sample.
+    observation : Observation, optional
+    hide_causes : bool
+        Whether to mask every cause. Interchangeable causes are then ranked in order of shape.
+    replications : int
+    draws : int
+        Draws taken from each posterior, as far apart as possible. If the chains are too short for
+        them to be nearly independent, a correct sampler will look too narrow.
+    seed : int or numpy.random.Generator, optional
+
+    Examples
+    --------
+    >>> import maskedrisks as mr
+    >>> from functools import partial
+    >>> from maskedrisks.inference.gibbs import sample_gibbs
+    >>> model = mr.SeriesModel([mr.Exponential()] * 2, masking=mr.SymmetricMasking())
+    >>> prior = {"rate": mr.priors.Gamma(2, 2), "masked": mr.priors.Beta(2, 2)}
+    >>> sampler = partial(sample_gibbs, iterations=500, chains=1, check=False)
+    >>> calibrate(sampler, model, prior, 20, replications=50, seed=1).passes()
+    True
+    """
+    if replications < 20 or draws < 2:
+        raise ValueError("Calibration needs at least 20 replications and 2 draws.")
+    # No failures, so that the parameters' ranges are the model's own and not some sample's.
+    blank = MaskedData([1.0], [CENSORED], np.zeros((1, len(model.causes)), bool), model.causes)
+    joint = ModelPrior(Likelihood(model, blank), prior)
+    if joint.defaults:
+        raise ValueError(f"State a prior for {', '.join(joint.defaults)}: the default uses data.")
+
+    ranks = []
+    for rng in np.random.default_rng(seed).spawn(replications):
+        truth = joint.draw(rng, 1)
+        data = model.simulate(truth[0], n, observation=observation, seed=rng)
+        data = data.hide_causes() if hide_causes else data
+        chains = sampler(model, data, prior=prior, seed=rng).chains
+        pooled = chains.reshape(-1, chains.shape[2])
+        if len(pooled) < draws:
+            raise ValueError(f"The sampler returned {len(pooled)} draws, fewer than {draws}.")
+        kept = pooled[np.linspace(0, len(pooled) - 1, draws).astype(int)]
+        likelihood = Likelihood(model, data)
+        points = Symmetry(likelihood, joint.of).sort(np.concatenate([truth, kept]))
+        values = np.column_stack([points, likelihood(points)])
+        below, tied = (values[1:] < values[0]).sum(axis=0), (values[1:] == values[0]).sum(axis=0)
+        ranks.append(below + rng.integers(tied + 1))
+    return Calibration(pd.DataFrame(ranks, columns=[*model.names, "log-likelihood"]), draws)
