@@ -189,7 +189,9 @@ def test_a_name_that_may_be_a_set_is_ambiguous(cell):
     assert sets("leak", cell, causes=["leak", cell])[1] == [cell]
 
 
-@pytest.mark.parametrize("cell", [1.2, "1-2", "1|?", "{1", "1?", "#N/A", pd.Timestamp(2024, 1, 2)])
+@pytest.mark.parametrize(
+    "cell", [1.2, "1-2", "1|?", "{1", "1?", {1: 2}, "#N/A", pd.Timestamp(2024, 1, 2)]
+)
 def test_damaged_sets_are_refused(cell):
     with pytest.raises(DataError, match="Row 2 .*column 'causes'"):
         sets("1", "2", cell)
@@ -228,3 +230,14 @@ def test_a_count_of_zero_holds_no_unit():
     assert text("time,causes,count\n1,a,0\n2,b,3").count.tolist() == [3]
     with pytest.raises(DataError, match="empty"):
         text("time,causes,count\n1,a,0")
+
+
+@pytest.mark.parametrize("cell", ["seal board", "seal\nboard", "seal-board"])
+def test_two_known_names_run_together_are_not_a_third_cause(cell):
+    with pytest.raises(DataError, match="Row 2 .*cause_separator="):
+        sets("seal", "board", cell)
+
+
+def test_half_a_mapping_is_not_completed_from_the_heading():
+    with pytest.raises(DataError, match="value '0'.*not known"):
+        text("time,event\n1,1\n2,0", statuses={1: "censored"})

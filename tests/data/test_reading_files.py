@@ -95,6 +95,7 @@ def test_a_label_that_depends_on_the_code_page_is_not_guessed_in_silence(label, 
         CLEAN.replace("count\n", "count\nhours,,,\n"),
         CLEAN.replace("2000", "time,status,causes,count\n2000"),
         CLEAN.replace("1|2", "{1, 2}"),
+        CLEAN.replace("count\n", "count\n-,-,-,-\n").replace("failed", "failed\0"),
         CLEAN.replace("1|2", '"1,2"').replace("1234", '"1,234"'),
         CLEAN.replace("time,status,causes,count", "Age (h),State,Failure mode,Qty"),
         CLEAN.replace("time,status,causes,count", "time_in_hours,Status,CandidateSet,Frequency"),
@@ -277,3 +278,17 @@ def test_a_long_file_is_exact_and_its_rows_are_counted_to_the_end(style):
     frame.loc[2998, "time"] = -1
     with pytest.raises(DataError, match="row 3000, column 'time', value '-1"):
         text(frame.to_csv(index=False, **style))
+
+
+def test_mixed_encodings_do_not_make_two_causes_of_one():
+    content = "time,causes\n1,Gehäuse\n".encode() + "2,Gehäuse\n".encode("cp1252")
+    with pytest.raises(DataError, match="line 3.*encoding="):
+        read(io.BytesIO(content))
+
+
+def test_ordinary_extra_columns_are_ignored():
+    data = text(
+        "time,status,number,weight,repair count,start year,notes\n"
+        "1,F,7,1.5,2,2020,leak\n2,S,8,1.5,2,2020,\n3,S,9,1.7,0,2021,"
+    )
+    assert data == text("time,status\n1,F\n2,S\n3,S")

@@ -60,7 +60,7 @@ def assemble(
     }
 
     status = _statuses(layout, sets, marks, numbers, statuses, blank_status, causes)
-    refuse_overlooked(layout, choice, status)
+    refuse_overlooked(layout, choice, time, status)
     if (status == UNSTATED).any():
         raise _unstated_error(layout, status == UNSTATED)
     sets = {role: _drop_placeholders(each, status) for role, each in sets.items()}

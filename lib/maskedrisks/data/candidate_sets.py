@@ -22,7 +22,7 @@ from maskedrisks.data.set_syntax import (
 from maskedrisks.data.statuses import STATUS_OF, TRUTH_OF, status_key
 from maskedrisks.errors import DataError
 
-_DAMAGED = re.compile(r"\?$|^\{|\}$|^\[[^\]]*$|^[^\[]*\]$|[\x00-\x08]")
+_DAMAGED = re.compile(r"\?$|^\{|\}$|^\[[^\]]*$|^[^\[]*\]$|[\x00-\x1f]")
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,7 @@ def read_sets(
     blank, open_words = BLANK_WORDS - literal, (UNKNOWN_WORDS - literal) | set(map(fold, unknown))
     whole = literal | open_words | blank
     known = set(literal)
+    vocabulary: set[str] = set()
     cells: list[list[Label]] = []
     labels: list[list[Label] | None] = []
     index = 0
@@ -78,7 +79,9 @@ def read_sets(
         for index, cell in enumerate(column.cells()):  # noqa: B007 - the handler names the cell
             cells.append(split_plainly(cell, separator, whole))
             known |= {fold(label.text) for label in cells[-1] if is_simple(label)} - whole
-            if len(known) > limits.MAX_CAUSES + 10:  # some may yet prove to be no causes
+            vocabulary.update(*(re.findall(r"\w+", label.text) for label in cells[-1]))
+            # Some labels may yet prove to be no causes, and free text shows in its many words.
+            if len(known) > limits.MAX_CAUSES + 10 or len(vocabulary) > 50 * limits.MAX_CAUSES:
                 raise too_many_causes(f"{column.place(0)} onwards, column {column.name!r},")
         uses_bars = any(isinstance(cell, str) and "|" in cell for cell in column.values)
         found: set[str] = set()

@@ -44,7 +44,14 @@ class Column:
         try:
             codes, distinct = pd.factorize(series)
         except TypeError:
-            codes, distinct = pd.factorize(series.map(_hashable))
+            series = series.map(_hashable)
+            for row, cell in enumerate(series):
+                if not pd.api.types.is_hashable(cell):
+                    raise DataError(
+                        f"{place(row)}, column {series.name!r}, value {quote(cell)}: a cell must "
+                        "be a number, text, or a list of causes. Convert it."
+                    ) from None
+            codes, distinct = pd.factorize(series)
         numeric = distinct.dtype.kind == "f"
         values = np.asarray(distinct, dtype=float if numeric else object)
         if (codes < 0).any():

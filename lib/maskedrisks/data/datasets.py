@@ -16,8 +16,8 @@ def _bundled(name: str) -> MaskedData:
 def mice() -> MaskedData:
     """Ages at death of 58 female mice with non-renal vascular disease.
 
-    Cause ``"1"`` means that the disease was incidental to the death, and ``"2"`` that it was
-    fatal. For six mice its role is unknown. The source gives no unit; we take it to be days.
+    Cause ``"1"`` means that the disease was absent or incidental to the death, and ``"2"`` that
+    it was fatal. For six mice its role is unknown. The source gives no unit; we take it to be days.
     From Table 5 of "Objective Bayesian analysis for masked data under symmetric assumption".
 
     Examples

@@ -98,9 +98,14 @@ def find_encoding(raw: bytes, name: str, stated: str | None) -> Encoding:
                 "such as 'cp1252', or save the file as CSV UTF-8."
             ) from None
         return Encoding(known)
-    if re.search(rb"[\x00-\x08]", raw[:4096].rstrip(b"\0")):
+    if re.search(rb"[\x01-\x08]", raw[:4096]):
         raise DataError(f"{name} is neither text nor a workbook. Save the table as CSV or .xlsx.")
-    return Encoding("utf-8") if _decodes(raw, "utf-8") else _code_page(raw)
+    if _decodes(raw, "utf-8"):
+        return Encoding("utf-8")
+    # An accented UTF-8 letter inside a word: read in a code page, one cause would become two.
+    if re.search(rb"[a-z][\xc3-\xc5][\x80-\xbf][a-z]", raw):
+        return find_encoding(raw, name, "utf-8")
+    return _code_page(raw)
 
 
 def _marked(raw: bytes) -> str | None:

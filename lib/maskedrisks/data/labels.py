@@ -16,7 +16,7 @@ UNKNOWN_WORDS = frozenset(
 )
 # Spreadsheets and pandas would turn these into Booleans or numbers.
 _CONVERTED_WORDS = frozenset({"true", "false", "inf", "infinity"})
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a\x00"))
 
 
 def as_label(value: object) -> str:
@@ -31,7 +31,7 @@ def as_label(value: object) -> str:
 def tidy(value: object) -> str:
     """Return a cell as text, without stray spaces or invisible characters."""
     text = "" if value is None else as_label(value)
-    if not text.isascii() or "\x1a" in text:
+    if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
 
@@ -78,6 +78,7 @@ def written(labels: Sequence[str]) -> list[str]:
             and folded[key] == 1
             and key not in BLANK_WORDS | UNKNOWN_WORDS | _CONVERTED_WORDS
             and not re.search(r" (or|and) ", key)
+            and not (re.search("[- ]", key) and set(re.split("[- ]+", key)) <= folded.keys())
         )
 
     return [

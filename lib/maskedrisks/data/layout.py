@@ -24,7 +24,7 @@ from maskedrisks.data.header import (
     find_header,
     is_number,
 )
-from maskedrisks.data.labels import fold, tidy
+from maskedrisks.data.labels import BLANK_WORDS, fold, tidy
 from maskedrisks.data.statuses import STATUS_OF
 from maskedrisks.errors import DataError
 
@@ -212,9 +212,9 @@ def _holds_no_data(row: Row, header: Row, time: int, *, started: bool) -> bool:
     if is_number(cell_at(row, time)):
         return False
     filled = [text for text in map(fold, row) if text]
-    if not filled or re.match(r"# ", fold(row[0]) + " "):
+    if all(text in BLANK_WORDS for text in filled) or re.match(r"# ", fold(row[0]) + " "):
         return True
-    if all(re.fullmatch(r"[-=_:+ ]{3,}", text) for text in filled):
+    if all(re.fullmatch(r"[-=_:+` ]{3,}", text) for text in filled):
         return True
     if filled == [text for text in map(fold, header) if text]:
         return True

@@ -43,8 +43,6 @@ def split_plainly(cell: object, separator: str | None, literal: Collection[str])
     if inside := _BRACKETED.fullmatch(text):
         text = "".join(inside.groups(""))
         marks = re.escape(separator) if separator else "[|,;]"
-    elif separator is None:
-        marks = r"[|\n]" if re.fullmatch(r"[\d\s|]*", text) else marks
     pieces = re.finditer(rf"(?:\s*({_QUOTED})\s*|(.*?))(?:{marks}|\Z)", text, re.DOTALL)
     labels = [_label(*piece.groups()) for piece in pieces]
     return [label for label in labels if label.text]
@@ -77,6 +75,9 @@ def split_further(label: Label, known: Collection[str], *, uses_bars: bool) -> l
     ['I/O']
     """
     text = label.text
+    words = re.split("[- ]+", fold(text))
+    if is_simple(label) and not label.exact and len(words) > 1 and all(w in known for w in words):
+        raise _ambiguous("-" if "-" in text else " ")
     if is_simple(label) or fold(text) in known:
         return [label]
     if (whole := re.fullmatch(r"(\d+),0+", text)) and "0" not in known:
@@ -101,12 +102,15 @@ def split_further(label: Label, known: Collection[str], *, uses_bars: bool) -> l
     if any(fold(part.text) in known for part in parts) or (listed and not uses_bars):
         mark = listed or re.search(_JOINING_MARKS, text, re.IGNORECASE)
         between = mark[0] if mark else ","
-        between = f" {between} " if between.isalpha() else between
-        raise UnreadableSetError(
-            f"this is ambiguous: it may be one cause or several. Give cause_separator={between!r} "
-            "to split it or cause_separator='|' to keep it whole, or list the causes with causes=."
-        )
+        raise _ambiguous(f" {between} " if between.isalpha() else between)
     return [label]
+
+
+def _ambiguous(mark: str) -> UnreadableSetError:
+    return UnreadableSetError(
+        f"this is ambiguous: it may be one cause or several. Give cause_separator={mark!r} to "
+        "split it or cause_separator='|' to keep it whole, or list the causes with causes=."
+    )
 
 
 def _parts(text: str, marks: str) -> list[Label]:

@@ -58,7 +58,12 @@ def read_statuses(
     meaning = {"": UNSTATED} | STATUS_OF
     # F alone means failed, but beside T, or under a heading such as "censored", it means false.
     asks = bool(set(words(column.name)) & (_TRUE_MEANS_CENSORED | {"delta", "event", "failed"}))
-    if present <= TRUTH_OF.keys() and present - stated.keys() and (present != {"f"} or asks):
+    if (
+        present
+        and present <= TRUTH_OF.keys()
+        and not present & stated.keys()
+        and (present != {"f"} or asks)
+    ):
         true = _meaning_of_true(column, keys, names_cause)
         false = CENSORED if true == FAILED else FAILED
         meaning |= {key: true if truth else false for key, truth in TRUTH_OF.items()}

@@ -77,7 +77,7 @@ def _check_archive(raw: bytes, name: str) -> None:
 
 
 def _load(raw: bytes, *, data_only: bool) -> Any:
-    from openpyxl import load_workbook  # type: ignore[import-untyped, unused-ignore]
+    from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only, keep_links=False)
     for sheet in book.worksheets:
@@ -135,9 +135,7 @@ def _rows(raw: bytes, name: str, sheet: Any) -> Iterator[Row]:
 
 def _survey(raw: bytes, sheet: Any) -> tuple[bool, dict[int, list[tuple[int, int]]]]:
     """Say whether a sheet has formulas, and list its merged ranges by first row."""
-    from openpyxl.utils import (  # type: ignore[import-untyped, unused-ignore]
-        column_index_from_string,
-    )
+    from openpyxl.utils import column_index_from_string
 
     # The streaming mode of openpyxl offers neither, so the sheet's XML is searched.
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
