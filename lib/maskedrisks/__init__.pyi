@@ -14,6 +14,10 @@ from .inference.em import fit_em as fit_em
 from .inference.exact import ExactPosterior as ExactPosterior
 from .inference.exact import exact_posterior as exact_posterior
 from .inference.fit import Fit as Fit
+from .inference.gibbs import GibbsPosterior as GibbsPosterior
+from .inference.gibbs import sample_gibbs as sample_gibbs
+from .inference.identifiability import Identifiability as Identifiability
+from .inference.identifiability import identifiability as identifiability
 from .inference.information import expected_information as expected_information
 from .inference.information import information_bound as information_bound
 from .inference.iterative import IterativeFit as IterativeFit
@@ -22,6 +26,7 @@ from .inference.nonparametric import aalen_johansen as aalen_johansen
 from .inference.nonparametric import kaplan_meier as kaplan_meier
 from .inference.nonparametric import turnbull as turnbull
 from .inference.posterior import Posterior as Posterior
+from .inference.prior_influence import prior_influence as prior_influence
 from .inference.removals import fit_removals as fit_removals
 from .inference.resampling import Bootstrap as Bootstrap
 from .inference.resampling import LikelihoodRatioTest as LikelihoodRatioTest
@@ -29,6 +34,8 @@ from .inference.resampling import bootstrap as bootstrap
 from .inference.resampling import likelihood_ratio_test as likelihood_ratio_test
 from .inference.restoration import RestorationPosterior as RestorationPosterior
 from .inference.restoration import sample_restoration as sample_restoration
+from .inference.sensitivity import Sensitivity as Sensitivity
+from .inference.sensitivity import sensitivity as sensitivity
 from .inference.stochastic_em import fit_stochastic_em as fit_stochastic_em
 from .inference.weibull_plot import tangent_start as tangent_start
 from .model.families import Exponential as Exponential

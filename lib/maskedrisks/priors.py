@@ -23,6 +23,7 @@ coefficient          normal(0, SD 2.5); for a coefficient of time, normal(0, SD 
 ===================  ==========================================================================
 """
 
+from maskedrisks.model.dirichlet import Dirichlet
 from maskedrisks.model.priors import (
     Beta,
     DirichletGamma,
@@ -39,6 +40,7 @@ from maskedrisks.model.priors import (
 
 __all__ = [
     "Beta",
+    "Dirichlet",
     "DirichletGamma",
     "Gamma",
     "GeneralizedInverseGamma",

@@ -14,7 +14,7 @@ import maskedrisks as mr
 from maskedrisks import priors
 from maskedrisks.errors import ConvergenceWarning, EstimationError
 from maskedrisks.inference.gibbs import sample_gibbs
-from maskedrisks.inference.gibbs_dirichlet import Dirichlet
+from maskedrisks.model.dirichlet import Dirichlet
 from maskedrisks.model.glm_masking import GLMMasking
 from maskedrisks.model.likelihood import Likelihood
 from maskedrisks.model.model_prior import ModelPrior

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from maskedrisks.inference.gibbs_dirichlet import Dirichlet
 from maskedrisks.inference.gibbs_lifetimes import empty_power_table, log_gamma_variate, power_sum
 from maskedrisks.inference.gibbs_masking import LINKS, log_chances
 from maskedrisks.model import glm_masking
+from maskedrisks.model.dirichlet import Dirichlet
 
 
 @pytest.mark.parametrize("span", [0.01, 3.0, 40.0])

@@ -7,10 +7,10 @@ import numpy as np
 from maskedrisks._typing import Array
 from maskedrisks.errors import EstimationError
 from maskedrisks.inference.gibbs_chain import GROUP, Latent
-from maskedrisks.inference.gibbs_dirichlet import Dirichlet
 from maskedrisks.inference.gibbs_masking import LINKS, NO_LINK, Cells, Regression
 from maskedrisks.inference.gibbs_priors import refuse
 from maskedrisks.model import priors
+from maskedrisks.model.dirichlet import Dirichlet
 from maskedrisks.model.glm_masking import GLMMasking
 from maskedrisks.model.likelihood import Likelihood
 from maskedrisks.model.masking import (
