@@ -1,0 +1,233 @@
+"""The simulation study of Bai, Shi and Liu (2017): two Pareto causes, binomial removals.
+
+Thousands of tests are simulated and analysed at once. The arithmetic is that of `fit_closed_form`,
+`exact_posterior`, `fit_removals` and `entropy_estimate`, and the tests hold the two paths equal.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from maskedrisks._typing import Array
+from maskedrisks.data.table import CENSORED, FAILED, MaskedData
+from maskedrisks.inference import conjugate_gamma as algebra
+from maskedrisks.inference.conjugate_marginal import log_rising, log_sum
+from maskedrisks.inference.loss import from_log_moments
+from maskedrisks.model.priors import Gamma
+from maskedrisks.studies.record import printed
+from maskedrisks.studies.runner import run_study
+from maskedrisks.studies.summary import summarise
+
+SHAPES = (0.8, 0.6)
+"""The true Pareto shapes. The threshold is 1."""
+MISSION = 1.2
+"""The age at which reliability is wanted."""
+PRIOR = (Gamma(6, 7), Gamma(5, 8))
+UNDER, OVER = 1.05, 1.0
+"""The powers P and Q of the loss."""
+SCENARIOS = {f"q={q}": (0.1, q) for q in (0.2, 0.4, 0.6, 0.8)} | {
+    f"rho={rho}": (rho, 0.1) for rho in (0.2, 0.4, 0.6, 0.8)
+}
+"""The removal and masking probabilities behind each block of rows in the paper's tables."""
+
+_TAILS = np.array([[0.025], [0.975]])
+_Z = special.ndtri(_TAILS)
+
+
+class Samples(NamedTuple):
+    """Simulated tests. Each array has a row for each test and a column for each failure."""
+
+    time: Array
+    cause: Array
+    """1 or 2, and 0 for a masked failure."""
+    removals: Array
+
+    def data(self, row: int) -> MaskedData:
+        """Return one test as the library's estimators take it."""
+        time, cause, removals = (array[row] for array in self)
+        removed = removals > 0
+        candidates = np.column_stack([cause != 2, cause != 1])
+        return MaskedData(
+            np.append(time, time[removed]),
+            np.repeat([FAILED, CENSORED], [len(time), removed.sum()]),
+            np.vstack([candidates, np.zeros((removed.sum(), 2), bool)]),
+            ["1", "2"],
+            count=np.append(np.ones(len(time), int), removals[removed]),
+        )
+
+
+def simulate(
+    rngs: Sequence[np.random.Generator], units: int, failures: int, removal: float, masking: float
+) -> Samples:
+    """Run one test for each generator, failure by failure; ``removal`` must be below 1."""
+    uniform = np.array([rng.random((4, units)) for rng in rngs])
+    latent = (1 - uniform[:, :2]) ** (-1 / np.array(SHAPES)[:, None])
+    life, first = latent.min(axis=1), latent.argmin(axis=1) + 1
+    # Binomial removals: each of the spare places is given up after a geometric number of failures.
+    with np.errstate(divide="ignore"):
+        waits = np.log1p(-uniform[:, 2, : units - failures]) / -abs(np.log1p(-removal))
+    waits = np.minimum(np.floor(waits), failures - 1)
+    removals = (waits[:, :, None] == np.arange(failures)).sum(axis=1)
+
+    rows = np.arange(len(rngs))
+    time, cause = np.empty(removals.shape), np.empty(removals.shape, int)
+    for i in range(failures):
+        unit = life.argmin(axis=1)
+        time[:, i], cause[:, i] = life[rows, unit], first[rows, unit]
+        life[rows, unit] = np.inf
+        # The survivors are exchangeable, so taking the lowest-numbered is taking them at random.
+        life[np.isfinite(life).cumsum(axis=1) <= removals[:, i, None]] = np.inf
+    return Samples(time, np.where(uniform[:, 3, :failures] < masking, 0, cause), removals)
+
+
+def analyse(samples: Samples, prior: Sequence[Gamma] = PRIOR) -> dict[str, Array]:
+    """Return every estimate with its 95% interval; NaN where the estimate does not exist.
+
+    The keys are such as ``"MLE shape[1]"`` and ``"Bayes reliability lower"``. Confidence intervals
+    are Wald intervals on the parameter's own scale, not cut to its range, as in the paper; for
+    reliability the delta method is used. Credible intervals are equal-tailed.
+    """
+    failures = samples.time.shape[1]
+    exposure = ((samples.removals + 1) * np.log(samples.time)).sum(axis=1)
+    known = np.column_stack([(samples.cause == j).sum(axis=1) for j in (1, 2)])
+    removed, spared = samples.removals[:, :-1].sum(axis=1), samples.removals @ np.arange(failures)
+    found = {
+        "MLE": _maximum_likelihood(failures, known, exposure, removed, spared),
+        "Bayes": _bayes(failures, known, exposure, prior)
+        | {"removal": _bayes_removal(removed + 1, spared + 1)},
+    }
+    return {
+        f"{method} {name}{part}": values
+        for method, quantities in found.items()
+        for name, three in quantities.items()
+        for part, values in zip(("", " lower", " upper"), three, strict=True)
+    } | {"duration": samples.time[:, -1]}
+
+
+def _maximum_likelihood(
+    failures: int, known: Array, exposure: Array, removed: Array, spared: Array
+) -> dict[str, Array]:
+    def wald(estimate: Array, variance: Array) -> Array:
+        return np.vstack([estimate, estimate + _Z * np.sqrt(variance)])
+
+    total, seen = failures / exposure, np.where(known.any(axis=1), known.sum(axis=1), np.nan)
+    found = {
+        f"shape[{j}]": wald(
+            total * share, total**2 * share * (share / failures + (1 - share) / seen)
+        )
+        for j, share in enumerate(known.T / seen, start=1)
+    }
+    chance, reliability = removed / (removed + spared), MISSION**-total
+    found["removal"] = wald(chance, chance * (1 - chance) / (removed + spared))
+    found["reliability"] = wald(reliability, (reliability * np.log(reliability)) ** 2 / failures)
+    return found
+
+
+def _bayes(
+    failures: int, known: Array, exposure: Array, prior: Sequence[Gamma]
+) -> dict[str, Array]:
+    shapes = known + np.array([one.shape for one in prior], dtype=float)
+    rates = exposure[:, None] + np.array([one.rate for one in prior])
+    n_masked, clock = failures - known.sum(axis=1), np.log(MISSION)
+    found = {name: np.empty((3, len(known))) for name in ("shape[1]", "shape[2]", "reliability")}
+    for masked in np.unique(n_masked):
+        rows = n_masked == masked
+        shape, rate = shapes[rows], rates[rows]
+        for j in (0, 1):
+            logs = algebra.allocation_weights(shape, rate, masked, j)
+            finite = np.where(shape[:, j] > OVER, shape[:, j], np.nan)
+            upper, lower = (algebra.mixture_log_moment(finite, logs, p) for p in (UNDER, -OVER))
+            estimate = from_log_moments(upper, lower, UNDER, OVER)
+            ends = algebra.mixture_quantile(shape[:, j], np.exp(logs), _TAILS)
+            found[f"shape[{j + 1}]"][:, rows] = np.vstack([estimate, ends]) / rate[:, j]
+        upper, lower = (
+            algebra.log_laplace_of_sum(shape, rate, masked, p * clock) for p in (UNDER, -OVER)
+        )
+        estimate = np.where(lower < np.inf, from_log_moments(upper, lower, UNDER, OVER), np.nan)
+        logs = algebra.sum_weights(shape, rate, masked)
+        weights = np.exp(logs - log_sum(logs)[:, None])
+        total = algebra.mixture_quantile(shape.sum(axis=1) + masked, weights, 1 - _TAILS)
+        found["reliability"][:, rows] = np.vstack(
+            [estimate, MISSION ** -(total / rate.max(axis=1))]
+        )
+    return found
+
+
+def _bayes_removal(a: Array, b: Array) -> Array:
+    pairs, index = np.unique(np.column_stack([a, b]), axis=0, return_inverse=True)
+    a, b = pairs.T.astype(float)
+    finite = np.where(a > OVER, a, np.nan)
+    upper, lower = (log_rising(finite, p) - log_rising(a + b, p) for p in (UNDER, -OVER))
+    estimate = from_log_moments(upper, lower, UNDER, OVER)
+    return np.vstack([estimate, special.betaincinv(a, b, _TAILS)])[:, index.ravel()]
+
+
+def experiment(
+    rngs: Sequence[np.random.Generator],
+    *,
+    units: int,
+    failures: int,
+    removal: float,
+    masking: float,
+    prior: Sequence[Gamma] = PRIOR,
+) -> dict[str, Array]:
+    """Simulate and analyse one test for each generator: a batched experiment for `run_study`."""
+    return analyse(simulate(rngs, units, failures, removal, masking), prior)
+
+
+def run_design(
+    units: int, failures: int, replications: int, *, seed: int
+) -> dict[str, pd.DataFrame]:
+    """Return the replications of each of the `SCENARIOS`, which are independent of one another.
+
+    Examples
+    --------
+    >>> results = run_design(30, 15, 20, seed=1)
+    >>> results["q=0.2"]["MLE shape[1]"].shape
+    (20,)
+    """
+    design = {"units": units, "failures": failures}
+    return {
+        name: run_study(
+            experiment,
+            replications,
+            seed=[seed, index],
+            settings=design | {"removal": removal, "masking": masking},
+            batched=True,
+            chunk=2500,
+        ).results
+        for index, (name, (removal, masking)) in enumerate(SCENARIOS.items())
+    }
+
+
+def performance(results: pd.DataFrame, method: str, removal: float) -> pd.DataFrame:
+    """Summarise one scenario for ``"MLE"`` or ``"Bayes"``, as the paper's tables do.
+
+    The rows are indexed by quantity and by ``mean``, ``MSE``, the average ``lower`` and ``upper``
+    end, and ``coverage``. Each figure is over the replications in which it is defined.
+    """
+    truths = {"shape[1]": SHAPES[0], "shape[2]": SHAPES[1], "removal": removal}
+    terms = {}
+    for name, truth in (truths | {"reliability": MISSION ** -sum(SHAPES)}).items():
+        estimate, lower, upper = (results[f"{method} {name}{s}"] for s in ("", " lower", " upper"))
+        covered = ((lower <= truth) & (truth <= upper)).astype(float).where(lower.notna())
+        columns = {"mean": estimate, "MSE": (estimate - truth) ** 2, "lower": lower, "upper": upper}
+        for column, values in (columns | {"coverage": covered}).items():
+            terms[name, column] = values
+    summary = summarise(pd.DataFrame(terms)).rename_axis(["quantity", "column"])
+    summary = summary.rename(columns={"mean": "regenerated", "mean_se": "mc_se"})
+    return summary[["regenerated", "mc_se", "replications"]]
+
+
+def regenerate(table: int, results: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return, from `run_design`, our value of each number printed in one of Tables 1 to 4."""
+    cells = printed("bai", table)[["row", "column"]]
+    blocks = []
+    for scenario in cells["row"].str.partition(":")[0].unique():
+        method = "MLE" if table in (1, 3) else "Bayes"
+        block = performance(results[scenario], method, SCENARIOS[scenario][0]).reset_index()
+        blocks.append(block.assign(row=f"{scenario}: " + block.pop("quantity")))
+    return cells.merge(pd.concat(blocks), on=["row", "column"])

@@ -1,0 +1,101 @@
+"""The batched study against the public estimators, exact results and a separate implementation."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import maskedrisks as mr
+from maskedrisks.studies import bai, run_study
+from maskedrisks.studies.record import printed
+
+MODEL = mr.SeriesModel([mr.Pareto(1)] * 2)
+Z = stats.norm.ppf([0.5, 0.025, 0.975])
+
+
+def generators(number):
+    return np.random.default_rng(1).spawn(number)
+
+
+def bayes(marginal):
+    try:
+        estimate = mr.entropy_estimate(marginal, under=bai.UNDER, over=bai.OVER)
+    except mr.EstimationError:
+        estimate = np.nan
+    return [estimate, *marginal.interval()]
+
+
+@pytest.mark.parametrize("design", [(30, 15, 0.1, 0.2), (6, 4, 0.1, 0.7)])
+def test_the_batch_equals_the_public_estimators(design):
+    samples = bai.simulate(generators(15), *design)
+    batch = bai.analyse(samples)
+    prior = dict(zip(MODEL.names, bai.PRIOR, strict=True))
+    for row in range(15):
+        data = samples.data(row)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", mr.IdentifiabilityWarning)
+            fit = mr.fit_closed_form(MODEL, data)
+            post = mr.exact_posterior(MODEL, data, prior=prior, draws=1)
+        removals = mr.fit_removals(data)
+        expected = {
+            "MLE removal": removals.estimate + Z * removals.standard_error,
+            "Bayes removal": bayes(removals.posterior()),
+            "Bayes reliability": bayes(post.marginal("reliability", time=bai.MISSION)),
+        }
+        reliability = fit.reliability([bai.MISSION])["estimate"].iloc[0]
+        assert batch["MLE reliability"][row] == pytest.approx(reliability)
+        if not fit.warnings:
+            error = reliability * np.log(bai.MISSION) * np.sqrt(fit.covariance.sum().sum())
+            expected["MLE reliability"] = reliability + Z * error
+        for name in MODEL.names:
+            expected[f"Bayes {name}"] = bayes(post.marginal(name))
+            # No standard error is NaN, for an estimate of 0; an undetermined split makes it inf.
+            error = np.nan if np.isinf(fit.std_error[name]) else np.nan_to_num(fit.std_error[name])
+            expected[f"MLE {name}"] = fit.params[name] + Z * error
+        for name, values in expected.items():
+            found = [batch[name + part][row] for part in ("", " lower", " upper")]
+            assert_allclose(found, values, rtol=1e-6, atol=1e-7, err_msg=name)
+
+
+def test_the_batched_simulator_has_the_laws_of_the_scheme():
+    time, cause, removals = bai.simulate(generators(3000), 12, 5, 0.3, 0.2)
+    at_risk = (removals + 1)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    assert (at_risk[:, 0] == 12).all()
+    spacings = 1.4 * at_risk * np.diff(np.log(time), prepend=0, axis=1)
+    assert stats.kstest(spacings, "expon").pvalue.min() > 1e-3
+    chances = np.array([0.2, 0.8 * 0.8 / 1.4, 0.8 * 0.6 / 1.4])
+    assert stats.chisquare(np.bincount(cause.ravel()), cause.size * chances).pvalue > 1e-3
+    second = stats.binom(7, 0.7 * 0.3)
+    assert abs(removals[:, 1].mean() - second.mean()) < 4 * second.std() / np.sqrt(3000)
+    assert (bai.simulate(generators(5), 12, 5, 0.0, 0.2).removals == [0, 0, 0, 0, 7]).all()
+
+
+# Mean and MSE from a separate, plain implementation with 200,000 replications, digits as given.
+REFERENCE = {
+    (30, 15): "0.858 0.110 0.1045 0.0009 0.7627 0.0032 0.833 0.031 0.1102 0.0011 0.7844 0.0011",
+    (20, 10): "0.889 0.192 0.1060 0.0018 0.7569 0.0053 0.832 0.031 0.1141 0.0020 0.7833 0.0011",
+}
+
+
+@pytest.mark.parametrize(("units", "failures"), REFERENCE)
+def test_meets_the_reference_values(units, failures):
+    settings = {"units": units, "failures": failures, "removal": 0.1, "masking": 0.2}
+    study = run_study(bai.experiment, 10_000, seed=1, settings=settings, batched=True, workers=1)
+    texts = iter(REFERENCE[units, failures].split())
+    for method in ("MLE", "Bayes"):
+        summary = bai.performance(study.results, method, 0.1)
+        for name in ("shape[1]", "removal", "reliability"):
+            for column in ("mean", "MSE"):
+                text, (value, error, _) = next(texts), summary.loc[name, column]
+                rounding = 0.5 * 10.0 ** (2 - len(text))
+                assert abs(value - float(text)) < rounding + 3.5 * error, (method, name, column)
+
+
+def test_every_printed_number_is_regenerated():
+    results = bai.run_design(20, 10, 8, seed=1)
+    for table, size in zip((1, 2, 3, 4), (65, 80, 80, 80), strict=True):
+        frame = bai.regenerate(table, results)
+        assert len(frame) == len(printed("bai", table)) == size
+        assert frame["regenerated"].notna().all()
