@@ -9,6 +9,7 @@ from .errors import EstimationError as EstimationError
 from .errors import IdentifiabilityWarning as IdentifiabilityWarning
 from .inference.bfgs import fit_bfgs as fit_bfgs
 from .inference.closed_form import fit_closed_form as fit_closed_form
+from .inference.comparison import compare as compare
 from .inference.conjugate_marginal import Marginal as Marginal
 from .inference.em import fit_em as fit_em
 from .inference.exact import ExactPosterior as ExactPosterior
@@ -26,6 +27,8 @@ from .inference.nonparametric import aalen_johansen as aalen_johansen
 from .inference.nonparametric import kaplan_meier as kaplan_meier
 from .inference.nonparametric import turnbull as turnbull
 from .inference.posterior import Posterior as Posterior
+from .inference.predictive import PredictiveCheck as PredictiveCheck
+from .inference.predictive import predictive_check as predictive_check
 from .inference.prior_influence import prior_influence as prior_influence
 from .inference.removals import fit_removals as fit_removals
 from .inference.resampling import Bootstrap as Bootstrap

@@ -8,6 +8,7 @@ import numpy as np
 from maskedrisks._typing import Array
 from maskedrisks.data.table import CENSORED
 from maskedrisks.errors import EstimationError, IdentifiabilityWarning
+from maskedrisks.inference.ridges import describe_ridge, remedy
 from maskedrisks.model.likelihood import Likelihood
 
 if TYPE_CHECKING:
@@ -124,9 +125,6 @@ def _on_edge(fit: "Fit", index: int) -> str:
 
 
 def _flat(fit: "Fit") -> str:
-    undetermined = fit.std_error.index[np.isinf(fit.std_error)]
-    return (
-        f"The likelihood is flat in {len(fit._curvature.flat)} direction(s): the data do not "
-        f"determine {', '.join(undetermined)}, and the values shown are one of many that fit "
-        "equally well. Fix some of them, or add data that tell the causes apart."
-    )
+    ridge = fit._likelihood, fit._curvature
+    shown = "The values shown are one of many that fit equally well."
+    return f"{describe_ridge(*ridge)} {shown} {remedy(*ridge)}"

@@ -1,8 +1,8 @@
 """Sampling any model's posterior with emcee.
 
 Two moves alternate at random. An independence move proposes from a mixture that is fitted to the
-walkers during warm-up and then frozen; it crosses a curved ridge or jumps between modes in one
-step. A differential-evolution move needs no fit, and frees walkers where the mixture is poor.
+posterior before the walkers start; it crosses a curved ridge or jumps between modes in one step.
+A differential-evolution move needs no fit, and frees walkers where the mixture is poor.
 """
 
 from dataclasses import replace
@@ -16,8 +16,9 @@ from maskedrisks.data.table import MaskedData
 from maskedrisks.errors import EstimationError, warn
 from maskedrisks.inference.convergence import distrust
 from maskedrisks.inference.diagnosis import require_failures
-from maskedrisks.inference.mixture import Mixture
+from maskedrisks.inference.mixture import Mixture, adapt
 from maskedrisks.inference.posterior import Posterior
+from maskedrisks.inference.prior_influence import prior_warnings
 from maskedrisks.inference.target import Target
 from maskedrisks.model.likelihood import Likelihood
 from maskedrisks.model.model_prior import ModelPrior, PriorSpec
@@ -25,8 +26,6 @@ from maskedrisks.model.series import SeriesModel
 
 _STEPS = 500
 _DOUBLINGS = 3
-_TUNING_SHARES = (0.2, 0.3, 0.5)
-_TUNING_POINTS = 3000
 
 
 def sample(
@@ -54,18 +53,16 @@ def sample(
             raise ValueError(f"{name} must be a whole number, at least {minimum}, not {value!r}.")
 
     rng, target = np.random.default_rng(seed), Target(likelihood, prior)
-    first = proposal = target.approximate()
-    positions = _place_walkers(target, first, walkers, rng)
-    for share in _TUNING_SHARES:
-        if length := round(share * warmup):
-            history = _run(target, positions, length, moves or _moves(proposal, 0.5), rng)
-            positions = history[-1]
-            if moves is None:
-                proposal = _tune(history, first, rng)
+    proposal = adapt(target.approximate(rng), target, rng)
+    if moves is None:
+        moves = [(emcee.moves.MHMove(proposal.propose), 0.9), (emcee.moves.DEMove(), 0.1)]
+    positions = _place_walkers(target, proposal, walkers, rng)
+    if warmup:
+        positions = _run(target, positions, warmup, moves, rng)[-1]
 
     history, more = np.empty((0, walkers, size)), steps or _STEPS
     for _ in range(1 if steps else 1 + _DOUBLINGS):
-        latest = _run(target, positions, more, moves or _moves(proposal, 0.8), rng)
+        latest = _run(target, positions, more, moves, rng)
         history, positions = np.concatenate([history, latest]), latest[-1]
         chains = target.to_params(history.reshape(-1, size)).reshape(history.shape)
         posterior = Posterior(likelihood, chains.transpose(1, 0, 2), prior)
@@ -77,7 +74,7 @@ def sample(
 
 def conclude(posterior: Posterior, problems: list[Warning]) -> Posterior:
     """Issue a sampler's warnings, and return the posterior with them attached."""
-    problems = [*posterior._likelihood.omissions(), *problems]
+    problems = [*posterior._likelihood.omissions(), *prior_warnings(posterior), *problems]
     for problem in problems:
         warn(problem)
     return replace(posterior, warnings=tuple(problems)) if problems else posterior
@@ -87,7 +84,7 @@ def _place_walkers(
     target: Target, approximation: Mixture, walkers: int, rng: np.random.Generator
 ) -> Array:
     """Return starting positions, spread somewhat more widely than the posterior."""
-    candidates = target.symmetry.sort(approximation.draw(rng, 20 * walkers))
+    candidates = approximation.draw(rng, 20 * walkers)
     log_weights = target(candidates) - approximation.log_density(candidates)
     if np.isfinite(log_weights).sum() < walkers:
         raise EstimationError(
@@ -97,20 +94,6 @@ def _place_walkers(
     # Adding Gumbel noise and keeping the largest samples without replacement.
     keys = log_weights / 2 + rng.gumbel(size=len(candidates))
     return candidates[np.argsort(-keys)[:walkers]]
-
-
-def _moves(proposal: Mixture, share: float) -> list[tuple[Any, float]]:
-    return [(emcee.moves.MHMove(proposal.propose), share), (emcee.moves.DEMove(), 1 - share)]
-
-
-def _tune(history: Array, first: Mixture, rng: np.random.Generator) -> Mixture:
-    """Return a proposal fitted to the walkers' recent positions, with a wide safety net."""
-    points = history[len(history) // 4 :].reshape(-1, history.shape[2])
-    points = points[rng.permutation(len(points))[:_TUNING_POINTS]]
-    components = int(np.clip(len(points) // (15 * points.shape[1] ** 2), 1, 8))
-    whole = Mixture.fit(points, 1, rng)
-    wide = Mixture(whole.weights, whole.centres, 3 * whole.matrices).blend(first, 0.3)
-    return Mixture.fit(points, components, rng).blend(wide, 0.1)
 
 
 def _run(

@@ -1,6 +1,5 @@
 """The result of a point estimator."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
@@ -13,8 +12,11 @@ from numpy.typing import ArrayLike
 from maskedrisks._typing import Array
 from maskedrisks.inference.answers import Answers
 from maskedrisks.inference.curvature import Curvature, vanished_causes
+from maskedrisks.inference.derived_intervals import from_fit
 from maskedrisks.inference.diagnosis import coinciding_shapes
+from maskedrisks.inference.likelihood_region import Region
 from maskedrisks.inference.profile import Profile
+from maskedrisks.inference.quantities import Quantity
 from maskedrisks.inference.result import check_level
 from maskedrisks.inference.surface import Surface
 
@@ -186,14 +188,12 @@ class Fit(Answers):
         """Return each parameter's estimate, standard error and `interval`."""
         return self._table().join(self.interval(level, method))
 
-    def _estimate(self, quantity: Callable[[Array], Array], level: float) -> Array:
-        curvature, step = self._curvature, 1e-5
-        moves = step * np.eye(len(self.point))
-        z = curvature.z + np.concatenate([np.zeros((1, len(moves))), moves, -moves])
-        values = quantity(curvature.coordinates.to_params(z))
-        gradients = (values[1 : len(moves) + 1] - values[len(moves) + 1 :]).T / (2 * step)
-        half = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(curvature.variance(gradients))
-        return values[0] + np.array([np.zeros_like(half), -half, half])
+    @cached_property
+    def _regions(self) -> dict[float, Region]:
+        return {}
+
+    def _estimate(self, quantity: Quantity, level: float, method: str | None) -> Array:
+        return from_fit(self, quantity, level, method)
 
     def _headline(self) -> str:
         data = self.data

@@ -1,5 +1,6 @@
 """A mixture of Student t distributions: the proposal of the sampler's independence move."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,11 @@ from maskedrisks._typing import Array
 
 # Tails heavier than the posterior's keep a walker from sticking where the proposal is thin.
 _DEGREES = 6.0
+_ROUNDS = 6
+_BATCH = 2000
+_COMPONENTS = 10
+_FLATTEN = 0.85
+_EFFICIENT = 0.7
 
 
 class Mixture:
@@ -54,22 +60,64 @@ class Mixture:
         )
 
     @classmethod
-    def fit(cls, points: Array, components: int, rng: np.random.Generator) -> Self:
-        """Fit by a few steps of Gaussian EM. Only the sampler's speed depends on the quality."""
-        size = points.shape[1]
-        overall = np.cov(points.T).reshape(size, size)
-        overall += np.diag(1e-8 * np.diag(overall) + 1e-300)
-        centres = points[rng.choice(len(points), components, replace=False)]
+    def fit(cls, points: Array, weights: Array, components: int, rng: np.random.Generator) -> Self:
+        """Fit to weighted points by a few steps of EM. Only speed depends on the quality."""
+        size, weights = points.shape[1], weights / weights.sum()
+        offsets = points - weights @ points
+        overall = (offsets.T * weights) @ offsets
+        overall += np.diag(1e-8 * np.diag(overall) + 1e-24)
+        centres = points[
+            rng.choice(len(points), components, p=np.sqrt(weights) / np.sqrt(weights).sum())
+        ]
         mixture = cls(np.ones(components), centres, np.tile(overall, (components, 1, 1)))
-        for _ in range(15 if components > 1 else 1):
+        counts = weights / (weights @ weights)
+        for _ in range(12 if components > 1 else 1):
             logs = mixture._log_heights - mixture._distances(points) / 2
             shares = np.exp(logs - logs.max(axis=0))
-            shares /= shares.sum(axis=0)
+            shares *= counts / shares.sum(axis=0)
             totals = shares.sum(axis=1)[:, None] + 1e-6
-            centres = shares @ points / totals
+            centres = (shares @ points + 1e-6 * mixture.centres) / totals
             offsets = points - centres[:, None]
             scatter = (offsets * shares[:, :, None]).transpose(0, 2, 1) @ offsets
-            # Shrinking towards the overall spread keeps a component from closing on one point.
-            matrices = (scatter + size * overall) / (totals[:, :, None] + size)
+            # Shrinking towards the last step keeps a component from closing on one point.
+            matrices = (scatter + size * mixture.matrices) / (totals[:, :, None] + size)
             mixture = cls(totals[:, 0], centres, matrices)
         return mixture
+
+
+def adapt(
+    first: Mixture, log_target: Callable[[Array], Array], rng: np.random.Generator
+) -> Mixture:
+    """Improve a proposal by rounds of importance sampling, which need no Markov chain.
+
+    A walker sticks wherever the proposal is much thinner than the target. So the mixture is
+    fitted to a flattened target, and its small components are given extra weight.
+    """
+    size = first.centres.shape[1]
+    proposals, batches, heights = [first], [], []
+    for _ in range(_ROUNDS):
+        batches.append(proposals[-1].draw(rng, _BATCH))
+        heights.append(log_target(batches[-1]))
+        ratio = heights[-1] - proposals[-1].log_density(batches[-1])
+        ratio = np.exp(ratio - max(ratio.max(), -1e300))
+        if ratio.sum() ** 2 > _EFFICIENT * _BATCH * (ratio @ ratio):
+            break
+        points, height = np.concatenate(batches[-3:]), np.concatenate(heights[-3:])
+        # The last batches are one sample from the average of their proposals.
+        drawn = np.logaddexp.reduce([one.log_density(points) for one in proposals[-3:]])
+        log_weights = _FLATTEN * height - drawn
+        if np.isfinite(log_weights).sum() < 20 * size:
+            proposals.append(proposals[-1])
+            continue
+        # Capping the largest weights keeps a handful of points from deciding the fit.
+        cap = np.sort(log_weights)[-5 * size]
+        weights = np.exp(np.minimum(log_weights - cap, 0))
+        kept = rng.random(len(weights)) * (floor := weights.sum() / _BATCH) < weights
+        points, weights = points[kept], np.maximum(weights[kept], floor)
+        effective = weights.sum() ** 2 / (weights @ weights)
+        components = int(np.clip(effective // (3 * size**2), 1, _COMPONENTS))
+        fitted = Mixture.fit(points, weights, components, rng)
+        proposals.append(
+            Mixture(fitted.weights**0.7, fitted.centres, fitted.matrices).blend(first, 0.03)
+        )
+    return proposals[-1].blend(proposals[-2], 0.3) if len(proposals) > 1 else first

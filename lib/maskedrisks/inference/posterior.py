@@ -1,6 +1,5 @@
 """The result of a Bayesian estimator."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -11,6 +10,8 @@ import pandas as pd
 from maskedrisks._typing import Array
 from maskedrisks.inference.answers import Answers
 from maskedrisks.inference.convergence import chain_diagnostics
+from maskedrisks.inference.derived_intervals import from_draws, thinned
+from maskedrisks.inference.quantities import Quantity
 from maskedrisks.inference.result import check_level
 from maskedrisks.model.model_prior import ModelPrior
 
@@ -92,8 +93,13 @@ class Posterior(Answers):
         )
         return moments.join(self.interval(level, method)).join(self.diagnostics)
 
-    def _estimate(self, quantity: Callable[[Array], Array], level: float) -> Array:
-        return np.quantile(quantity(self._points), [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
+    def _estimate(self, quantity: Quantity, level: float, method: str | None) -> Array:
+        return from_draws(self._points, quantity, level, method)
+
+    def _plausible_shares(
+        self, quantity: Quantity, found: Array, units: int, level: float
+    ) -> Array:
+        return quantity.back(quantity(thinned(self._points))) / units
 
     def _headline(self) -> str:
         chains, steps, _ = self.chains.shape

@@ -1,5 +1,6 @@
 """Profile likelihoods, and the intervals that they give."""
 
+from functools import cache
 from math import log
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -12,9 +13,11 @@ from maskedrisks.inference.surface import Surface, starts_needed
 if TYPE_CHECKING:
     from maskedrisks.inference.fit import Fit
 
+_MOST_STEPS = 100
+
 
 class Profile:
-    """The highest log-likelihood at each value of one parameter, as a function of its coordinate."""
+    """The highest log-likelihood at each value of one parameter's coordinate."""
 
     def __init__(self, fit: "Fit", name: str) -> None:
         if name not in fit.model.names:
@@ -35,11 +38,15 @@ class Profile:
         point[self.index] = value
         return float(self.coordinates.from_params(point[None])[0, self.index])
 
-    def __call__(self, held: float) -> tuple[float, Array]:
-        """Return the profile log-likelihood at a coordinate, and the parameters that give it."""
+    def __call__(self, held: float, *, thorough: bool = True) -> tuple[float, Array]:
+        """Return the profile log-likelihood at a coordinate, and the parameters that give it.
+
+        Unless ``thorough``, only the branch through the nearest point visited is followed.
+        """
         visited = self.coordinates.from_params(np.array(self.visited))
         nearest = self.visited[np.abs(visited[:, self.index] - held).argmin()]
-        points = np.concatenate([[nearest], self.spare]) if len(self.spare) > 1 else nearest[None]
+        several = thorough and len(self.spare) > 1
+        points = np.concatenate([[nearest], self.spare]) if several else nearest[None]
         starts = self.coordinates.from_params(points)
         starts = np.concatenate([starts, self._with_level_kept(starts, held)])
         starts[:, self.index] = held
@@ -47,7 +54,7 @@ class Profile:
         best = climb.value.argmax()
         point = self.coordinates.to_params(climb.z[best, None])[0]
         if np.isfinite(climb.value[best]):
-            self.visited.append(point)
+            self.visited.insert(0, point)
         return float(climb.value[best] - self.surface.offset), point
 
     def _with_level_kept(self, starts: Array, held: float) -> Array:
@@ -70,37 +77,42 @@ class Profile:
         drop = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2 if regular else -log(1 - level)
         heights = fit._likelihood(self.peaks)
         inside = self.peaks[heights > fit.loglik - drop]
-        self.visited = list(inside)
         origins = self.coordinates.from_params(inside)[:, index]
         error = float(np.sqrt(fit._unbent_variance[index]))
         step = min(error * np.sqrt(2 * drop), 1.0) if error > 0 else 0.1
-        ends = [
-            self._end(origins.min(), -step, self.coordinates.lower[index], drop),
-            self._end(origins.max(), step, self.coordinates.upper[index], drop),
-        ]
+        ends = []
+        for side, bound in ((-1, self.coordinates.lower), (1, self.coordinates.upper)):
+            outermost = (side * origins).argmax()
+            self.visited = [inside[outermost]]
+            ends.append(self._end(origins[outermost], side * step, bound[index], drop))
         return min(ends), max(ends)
 
     def _end(self, inside: float, step: float, bound: float, drop: float) -> float:
         """Walk from a value inside the interval until it is left, then find the crossing."""
         from scipy.optimize import brentq
 
-        known: dict[float, float] = {}
-
         def excess(held: float) -> float:
             # The root of the deviance is nearly linear in the coordinate.
-            if held not in known:
-                fall = np.clip(self.fit.loglik - self(held)[0], 0, 1e6)
-                known[held] = float(np.sqrt(fall) - np.sqrt(drop))
-            return known[held]
+            fall = np.clip(self.fit.loglik - self(held, thorough=False)[0], 0, 1e6)
+            return float(np.sqrt(fall) - np.sqrt(drop))
 
         step *= 1.1
-        while (bound - inside) * step > 0:
+        for _ in range(_MOST_STEPS):
+            if (bound - inside) * step <= 0:
+                break
             outside = min(inside + step, bound) if step > 0 else max(inside + step, bound)
-            if excess(outside) > 0:
-                if excess(inside) >= 0:
-                    return self._value(inside)
-                return self._value(brentq(excess, inside, outside, xtol=1e-6 * abs(step)))
-            inside, step = outside, 1.6 * step
+            along_branch = cache(excess)
+            if along_branch(outside) <= 0:
+                inside, step = outside, 1.6 * step
+                continue
+            if along_branch(inside) < 0:
+                inside = brentq(along_branch, inside, outside, xtol=1e-6 * abs(step))
+            # The branch followed has left the interval; another may not have.
+            if len(self.spare) == 1:
+                return self._value(inside)
+            self.visited = [self(inside)[1]]
+            if excess(inside) > -1e-3:
+                return self._value(inside)
         return self._value(np.copysign(np.inf, step))
 
     def _value(self, held: float) -> float:

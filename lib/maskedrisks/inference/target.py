@@ -1,4 +1,4 @@
-"""The log posterior in unbounded coordinates, and a first approximation to it."""
+"""The log posterior in the sampler's coordinates, and a first approximation to it."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from maskedrisks.errors import EstimationError
 from maskedrisks.inference.maximum_likelihood import search
 from maskedrisks.inference.mixture import Mixture
 from maskedrisks.inference.newton import differentiate, maximise
+from maskedrisks.inference.pooling import Pool
 from maskedrisks.inference.surface import Surface
 from maskedrisks.model.coordinates import Coordinates
 from maskedrisks.model.likelihood import Likelihood
@@ -15,88 +16,114 @@ from maskedrisks.model.symmetry import Symmetry
 
 
 class Target:
-    """The log posterior over ``y``: the `Coordinates`, with a logit for each that is bounded."""
+    """The log posterior over ``y``: the `Coordinates`, with a logit for each that is bounded.
 
-    def __init__(self, likelihood: Likelihood, prior: ModelPrior) -> None:
-        self.likelihood, self.prior = likelihood, prior
+    With ``ordered``, interchangeable causes are kept in order, and pooled where they can be.
+    """
+
+    def __init__(self, likelihood: Likelihood, prior: ModelPrior, *, ordered: bool = True) -> None:
+        self.likelihood, self.prior, self.ordered = likelihood, prior, ordered
         self.coordinates = coordinates = Coordinates(likelihood, limits=prior.limits)
         self.symmetry = Symmetry(likelihood, prior.of)
-        self._boxed = np.flatnonzero(coordinates.bounded)
+        groups = [group for group in self.symmetry.groups if ordered and group.shape[1] == 2]
+        self._pools = [Pool(likelihood, coordinates, group) for group in groups]
+        pooled = [index for group in groups for index in group.ravel()]
+        self._boxed = np.setdiff1d(np.flatnonzero(coordinates.bounded), pooled).astype(int)
         self._start = coordinates.lower[self._boxed]
         self._width = coordinates.upper[self._boxed] - self._start
 
-    def _unbox(self, y: Array) -> Array:
-        z = y.copy()
-        with np.errstate(over="ignore"):
-            z[:, self._boxed] = self._start + self._width / (1 + np.exp(-y[:, self._boxed]))
-        return z
+    def _coordinates(self, y: Array) -> tuple[Array, Array]:
+        """Return the `Coordinates` at ``y``, and log |dz/dy| up to a constant."""
+        z, log_jacobian = y.copy(), np.zeros(len(y))
+        if len(self._boxed):
+            logits = y[:, self._boxed]
+            z[:, self._boxed] = self._start + self._width / (1 + np.exp(-logits))
+            log_jacobian -= (2 * np.logaddexp(logits, 0) - logits).sum(axis=1)
+        for pool in self._pools:
+            log_jacobian += pool.unpool(z)
+        return z, log_jacobian
 
     def to_params(self, y: Array) -> Array:
         """Return the parameters at each row of ``y``."""
-        return self.coordinates.to_params(self._unbox(y))
-
-    def _from_params(self, x: Array) -> Array:
-        """Return ``y`` for parameters, after moving them well inside the prior's range."""
-        lower, upper = self.prior.limits
         with np.errstate(all="ignore"):
-            ends = self.coordinates.unbend(np.array([lower, upper]))
-            margin = np.minimum(0.02 * (ends[1] - ends[0]), 0.05)
-            inside = np.clip(self.coordinates.unbend(x), ends[0] + margin, ends[1] - margin)
-            y = self.coordinates.from_params(self.coordinates.bend(inside))
+            return self.coordinates.to_params(self._coordinates(y)[0])
+
+    def from_params(self, x: Array) -> Array:
+        """Invert `to_params`, after putting the causes in order."""
+        with np.errstate(all="ignore"):
+            y = self.coordinates.from_params(self.symmetry.sort(x))
             share = (y[:, self._boxed] - self._start) / self._width
             y[:, self._boxed] = np.log(share / (1 - share))
+            for pool in self._pools:
+                pool.pool(y)
         return y
 
-    def unordered(self, y: Array) -> Array:
-        """Return the log posterior density of ``y``, up to a constant, in any labelling."""
-        with np.errstate(all="ignore"):
-            z = self._unbox(y)
-            x = self.coordinates.to_params(z)
-            logits = np.abs(y[:, self._boxed])
-            total = self.prior.log_density(x) + self.coordinates.log_jacobian(z, x)
-            total += self.likelihood(x) - (logits + 2 * np.log1p(np.exp(-logits))).sum(axis=1)
-        return np.where(np.isfinite(total), total, -np.inf)
-
     def __call__(self, y: Array) -> Array:
-        """Return the log posterior density, with interchangeable causes kept in order."""
-        return np.where(self.symmetry.ordered(y), self.unordered(y), -np.inf)
+        """Return the log posterior density of each row of ``y``, up to a constant."""
+        with np.errstate(all="ignore"):
+            z, total = self._coordinates(y)
+            x = self.coordinates.to_params(z)
+            total += self.prior.log_density(x) + self.coordinates.log_jacobian(z, x)
+            total += self.likelihood(x)
+        return np.where(
+            np.isfinite(total) & (not self.ordered or self.symmetry.ordered(x)), total, -np.inf
+        )
 
-    def _gradient(self, y: Array) -> Array:
+    def gradient(self, y: Array) -> Array:
+        """Return the gradient by differences, as a user's prior has no other."""
         moves = 1e-4 * np.eye(y.shape[1])
         points = y[:, None, None] + np.array([moves, -moves])
-        values = self.unordered(points.reshape(-1, y.shape[1])).reshape(points.shape[:3])
+        values = self(points.reshape(-1, y.shape[1])).reshape(points.shape[:3])
         with np.errstate(invalid="ignore"):
             return (values[:, 0] - values[:, 1]) / 2e-4
 
-    def approximate(self) -> Mixture:
-        """Return a mixture with a component at each mode that a search finds."""
-        surface = Surface(self.likelihood)
-        starts = [surface.starts(4)]
-        if len(self.likelihood.count):
-            climb = search(surface)
-            order = np.argsort(-climb.value, kind="stable")
-            starts.append(np.clip(climb.z[order[climb.converged[order]][:4]], -12, 12))
-        y = self._from_params(surface.coordinates.to_params(np.concatenate(starts)))
-        far = np.full(y.shape[1], 700.0)
-        climb = maximise(
-            self.unordered, self._gradient, y, -far, far, iterations=50, difference=1e-3
-        )
-        if not np.isfinite(climb.value).any():
-            raise EstimationError(
-                "No parameters were found at which both the prior and the likelihood are "
-                "positive. Check that the prior is in the data's time unit, and that no failure "
-                "comes before a Pareto threshold."
-            )
-        modes: list[Array] = []
+    def approximate(self, rng: np.random.Generator) -> Mixture:
+        """Return a mixture that covers each mode that a search finds."""
+        free = Target(self.likelihood, self.prior, ordered=False)
+        modes = _laplace(free)
+        if not self._pools:
+            return modes
+        y = self.from_params(free.to_params(modes.draw(rng, 1000)))
+        y = y[np.isfinite(y).all(axis=1)]
+        return Mixture.fit(y, np.ones(len(y)), len(modes.weights), rng)
+
+
+def _starts(target: Target) -> Array:
+    """Return the likelihood's maxima and a few other points, moved well inside the prior."""
+    surface, coordinates = Surface(target.likelihood), target.coordinates
+    starts = [surface.starts(4)]
+    if len(target.likelihood.count):
+        climb = search(surface)
         order = np.argsort(-climb.value, kind="stable")
-        for mode in self.symmetry.sort(climb.z[order[climb.value[order] > climb.value.max() - 15]]):
-            if all(np.abs(mode - other).max() > 0.1 for other in modes):
-                modes.append(mode)
-        centres = np.array(modes)
-        with np.errstate(invalid="ignore"):
-            hessians = differentiate(self._gradient, centres, np.full(centres.shape, 1e-3))[1]
-        curvature, axes = np.linalg.eigh(np.nan_to_num(-hessians, posinf=0, neginf=0))
-        variances = 1 / np.maximum(np.abs(curvature), 0.1)
-        matrices = (axes * variances[:, None]) @ axes.transpose(0, 2, 1)
-        mass = self.unordered(centres) + np.log(variances).sum(axis=1) / 2
-        return Mixture(np.exp(mass - mass.max()) + 0.05, centres, matrices)
+        starts.append(np.clip(climb.z[order[climb.converged[order]][:4]], -12, 12))
+    with np.errstate(all="ignore"):
+        unbent = coordinates.unbend(surface.coordinates.to_params(np.concatenate(starts)))
+        ends = coordinates.unbend(np.array(coordinates.limits))
+    margin = np.minimum(0.02 * (ends[1] - ends[0]), 0.05)
+    return target.from_params(coordinates.bend(np.clip(unbent, ends[0] + margin, ends[1] - margin)))
+
+
+def _laplace(target: Target) -> Mixture:
+    """Return a component for each mode, with the curvature there."""
+    starts = _starts(target)
+    far = np.full(starts.shape[1], 700.0)
+    climb = maximise(target, target.gradient, starts, -far, far, iterations=50, difference=1e-3)
+    if not np.isfinite(climb.value).any():
+        raise EstimationError(
+            "No parameters were found at which both the prior and the likelihood are positive. "
+            "Check that the prior is in the data's time unit, and that no failure comes before "
+            "a Pareto threshold."
+        )
+    modes: list[Array] = []
+    order = np.argsort(-climb.value, kind="stable")
+    for mode in target.symmetry.sort(climb.z[order[climb.value[order] > climb.value.max() - 15]]):
+        if all(np.abs(mode - other).max() > 0.1 for other in modes):
+            modes.append(mode)
+    centres = np.array(modes)
+    with np.errstate(invalid="ignore"):
+        hessians = differentiate(target.gradient, centres, np.full(centres.shape, 1e-3))[1]
+    curvature, axes = np.linalg.eigh(np.nan_to_num(-hessians, posinf=0, neginf=0))
+    variances = 1 / np.maximum(np.abs(curvature), 0.1)
+    matrices = (axes * variances[:, None]) @ axes.transpose(0, 2, 1)
+    mass = target(centres) + np.log(variances).sum(axis=1) / 2
+    return Mixture(np.exp(mass - mass.max()) + 0.05, centres, matrices)

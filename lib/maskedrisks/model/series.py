@@ -159,7 +159,7 @@ class SeriesModel:
         seed: Seed = None,
         walkers: int | None = None,
         steps: int | None = None,
-        warmup: int = 300,
+        warmup: int = 100,
         moves: Any = None,
     ) -> "Posterior":
         """Draw from the posterior with emcee.
@@ -176,9 +176,9 @@ class SeriesModel:
             Steps kept from each walker. By default 500, doubled up to three times while the
             diagnostics fail.
         warmup : int
-            Steps discarded first, during which the proposal is tuned.
+            Steps discarded first.
         moves : emcee move or list, optional
-            Replaces the tuned proposal.
+            Replaces the default: a fitted independence move, mixed with differential evolution.
 
         Warns
         -----
