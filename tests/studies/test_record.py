@@ -6,7 +6,7 @@ import math
 import pandas as pd
 import pytest
 
-from maskedrisks.studies.comparison import RECORD_COLUMNS, RECORD_TYPE
+from maskedrisks.studies.comparison import RECORD_COLUMNS, RECORD_KEY
 from maskedrisks.studies.record import printed, reproduce, verdict
 
 
@@ -51,7 +51,7 @@ def test_one_number_makes_a_table_differ_whatever_the_row_order(copied):
     comparison = reproduce("bai", 1, copied[::-1])
     assert comparison.verdict == "differs"
     assert comparison.frame.query("verdict == 'differs'").index.tolist() == [3]
-    assert "≠ undefined" in repr(comparison)
+    assert "≠undefined" in repr(comparison)
 
 
 def test_no_data(copied):
@@ -71,13 +71,13 @@ def test_every_printed_number_must_be_accounted_for_once(copied):
 
 @pytest.mark.parametrize("transpose", [False, True])
 def test_the_display_loses_no_number_and_carries_the_record(copied, transpose):
-    bundle = reproduce("bai", 1, copied, transpose=transpose)._repr_mimebundle_()
+    bundle, metadata = reproduce("bai", 1, copied, transpose=transpose)._repr_mimebundle_()
     for text, count in copied["printed"].value_counts().items():
         assert bundle["text/html"].count(f">{text}<") == 2 * count
-    rows = pd.read_csv(io.StringIO(bundle[RECORD_TYPE]["csv"]), dtype=str)
+    rows = pd.read_csv(io.StringIO(metadata[RECORD_KEY]["csv"]), dtype=str)
     assert list(rows) == RECORD_COLUMNS
     assert rows["printed"].equals(copied["printed"])
-    assert RECORD_TYPE not in reproduce("bai", 1, copied, record=False)._repr_mimebundle_()
+    assert reproduce("bai", 1, copied, record=False)._repr_mimebundle_()[1] == {}
 
 
 def test_unknown_papers_and_tables_are_named():

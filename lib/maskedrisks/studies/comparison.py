@@ -14,8 +14,8 @@ from maskedrisks.studies.tables import Block, Cell, Table, format_value, row_lab
 AGREES, DIFFERS, NO_DATA = "agrees", "differs", "no data"
 STANDARD_ERRORS = 3
 
-# A displayed comparison carries its rows under this type; the book's build collects them.
-RECORD_TYPE = "application/vnd.maskedrisks.record+json"
+# A displayed comparison carries its rows in its output's metadata, where the build finds them.
+RECORD_KEY = "reproduction"
 RECORD_COLUMNS = [
     "paper",
     "table",
@@ -27,7 +27,7 @@ RECORD_COLUMNS = [
     "replications",
     "verdict",
 ]
-_LINE = 110  # characters that fit across the page
+_LINE = 104  # characters that fit across the page
 
 
 def table_verdict(verdicts: Iterable[str]) -> str:
@@ -42,6 +42,7 @@ class Comparison:
 
     _frame: pd.DataFrame
     _caption: str
+    _printed_replications: int | None
     _labels: Mapping[str, str]
     _transpose: bool
     _record: bool
@@ -65,19 +66,15 @@ class Comparison:
     def __repr__(self) -> str:
         return repr(self._table())
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
         shown = self._table()
-        bundle: dict[str, Any] = {
-            "text/html": shown._repr_html_(),
-            "text/latex": shown._repr_latex_(),
+        entry = {
+            "caption": self._caption,
+            "printed_replications": self._printed_replications,
+            "csv": self._frame[RECORD_COLUMNS].to_csv(index=False, float_format="%.10g"),
         }
-        if self._record:
-            rows = self._frame[RECORD_COLUMNS]
-            bundle[RECORD_TYPE] = {
-                "caption": self._caption,
-                "csv": rows.to_csv(index=False, float_format="%.10g"),
-            }
-        return bundle
+        data = {"text/html": shown._repr_html_(), "text/latex": shown._repr_latex_()}
+        return data, {RECORD_KEY: entry} if self._record else {}
 
     def _table(self) -> Table:
         down, across = ("column", "row") if self._transpose else ("row", "column")
@@ -179,7 +176,7 @@ def _pair(cell: dict[str, Any]) -> list[Cell]:
         rounded = format_value(error, ".0e" if isinstance(digits, str) else digits)
         small = "±" + (rounded if rounded.strip("0.") else f"{error:.1g}")
     if cell["verdict"] == DIFFERS:
-        return [theirs, Cell(f"≠ {text}", "differs", small)]
+        return [theirs, Cell(f"≠{text}", "differs", small)]
     return [theirs, Cell(text, "number", small)]
 
 

@@ -137,7 +137,7 @@ def reproduce(
         for lacking, cell in zip(no_data, both.itertuples())
     ]
     both.insert(0, "paper", paper)
-    return Comparison(both, caption, dict(labels or {}), transpose, record)
+    return Comparison(both, caption, printed_replications, dict(labels or {}), transpose, record)
 
 
 def _require_same_cells(name: str, numbers: pd.DataFrame, ours: pd.DataFrame) -> None:

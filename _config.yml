@@ -1,0 +1,72 @@
+title: Masked Risks
+author: the maskedrisks developers
+copyright: "2026"
+
+only_build_toc_files: true
+# only_build_toc_files alone does not keep Sphinx from walking through .venv.
+exclude_patterns:
+  [".*", "*.md", benchmarks, build, dist, lib, tests, tools, book/_ext, book/corrections]
+
+# book/_ext/textbook/execution.py fills this cache in parallel, and starts a new one whenever
+# the library or the scale changes.
+execute:
+  execute_notebooks: cache
+  run_in_temp: true
+  timeout: -1
+  stderr_output: warn
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles: [book/references.bib]
+
+latex:
+  latex_engine: xelatex
+  latex_documents:
+    targetname: masked-risks.tex
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx.ext.mathjax
+    - sphinx-mathjax-offline
+    - sphinx_exercise
+    - sphinx_proof
+  local_extensions:
+    textbook: book/_ext
+  config:
+    # Started first, so that no core is left idle while one long chapter finishes.
+    slow_chapters:
+      - book/weibull-bayes
+      - book/weibull-likelihood
+      - book/windshields
+      - book/two-stage-masking
+      - book/computation
+      - book/sensitivity
+      - book/dependent-masking
+    project: Masked Risks
+    language: en
+    autodoc_member_order: groupwise
+    autodoc_typehints: none
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    toc_object_entries_show_parents: hide
+    bibtex_default_style: plain
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []  # or the search box shows twice
+    latex_show_urls: "no"
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: openany
+      printindex: ""
+      makeindex: ""
+      sphinxsetup: verbatimforcewraps=true
+      fvset: '\fvset{fontsize=\footnotesize}'
+      extrapackages: '\usepackage{adjustbox,booktabs}'

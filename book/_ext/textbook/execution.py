@@ -1,0 +1,140 @@
+"""Execute the chapters side by side, into a cache that knows about the library and the scale.
+
+MyST-NB executes one notebook at a time and keys its cache by the notebook's code alone. Here the
+cache's folder is named after the library's source and the scale, and it is filled before Sphinx
+reads a page, so that MyST-NB finds every chapter already executed.
+"""
+
+import os
+import shutil
+import tempfile
+import time
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from pathlib import Path
+
+import joblib
+import nbformat
+from jupyter_cache import get_cache
+from jupyter_cache.base import CacheBundleIn
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError, DeadKernelError
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.environment import BuildEnvironment
+from sphinx.errors import SphinxError
+from sphinx.util import logging
+
+from maskedrisks.studies.fingerprint import PACKAGE, fingerprint, library_digest, source_digest
+from maskedrisks.studies.scale import current_scale
+
+logger = logging.getLogger(__name__)
+
+
+class ChapterError(SphinxError):
+    category = "A chapter failed"
+
+
+def setup(app: Sphinx) -> None:
+    app.add_config_value("slow_chapters", [], "")
+    app.connect("config-inited", choose_cache)
+    app.connect("env-before-read-docs", execute_chapters)
+
+
+def choose_cache(app: Sphinx, config: Config) -> None:
+    """Name the cache, unless the configuration does. A new name makes Sphinx reread all pages."""
+    if config.nb_execution_cache_path:
+        return
+    root = Path(app.outdir).parent / ".jupyter_cache"
+    code = fingerprint((source_digest(PACKAGE), library_digest()))
+    current = root / f"{current_scale()}-{code[:16]}"
+    for stale in set(root.glob(f"{current_scale()}-*")) - {current}:
+        shutil.rmtree(stale)
+    config.nb_execution_cache_path = str(current)
+
+
+def chapters(env: BuildEnvironment) -> dict[str, nbformat.NotebookNode]:
+    """Read the book's notebooks, by document name."""
+    paths = {name: Path(env.doc2path(name)) for name in sorted(env.found_docs)}
+    return {name: nbformat.read(path, 4) for name, path in paths.items() if path.suffix == ".ipynb"}
+
+
+def with_outputs(config: Config, notebook: nbformat.NotebookNode) -> nbformat.NotebookNode | None:
+    """Return a notebook with its cached outputs, or None if it has yet to be executed."""
+    try:
+        return get_cache(config.nb_execution_cache_path).merge_match_into_notebook(notebook)[1]
+    except KeyError:
+        return None
+
+
+def execute_chapters(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
+    if app.config.nb_execution_mode != "cache":
+        return
+    waiting = {name: nb for name, nb in chapters(env).items() if not with_outputs(app.config, nb)}
+    if not waiting:
+        return
+    docnames.extend(sorted(waiting.keys() - set(docnames)))
+    order = dict.fromkeys(name for name in [*app.config.slow_chapters, *waiting] if name in waiting)
+    cores = joblib.effective_n_jobs(int(os.environ.get("MASKEDRISKS_WORKERS") or -1))
+    logger.info(f"executing {len(order)} chapters at the {current_scale()} scale on {cores} cores")
+    # The first kernel to import this would otherwise report the building of a font cache.
+    import matplotlib.font_manager  # noqa: F401
+
+    cache, failures = get_cache(app.config.nb_execution_cache_path), []
+    with tempfile.TemporaryDirectory() as scratch:
+        log = Path(scratch, "progress")
+        log.touch()
+        variables = _kernel_environment(Path(app.srcdir), log, cores)
+        pool = ThreadPoolExecutor(cores)
+        running = {pool.submit(_execute, waiting[name], variables): name for name in order}
+        try:
+            with log.open(encoding="utf-8") as progress:
+                while running:
+                    finished, _ = wait(running, timeout=2, return_when=FIRST_COMPLETED)
+                    for line in progress.readlines():
+                        logger.info(f"    {line.rstrip()}")
+                    for future in finished:
+                        name, (seconds, error) = running.pop(future), future.result()
+                        logger.info(f"{name}: {'FAILED' if error else 'done'} in {seconds:.0f} s")
+                        if error:
+                            failures.append(f"{name}: {error}")
+                        else:
+                            bundle = CacheBundleIn(waiting[name], str(env.doc2path(name)))
+                            cache.cache_notebook_bundle(bundle, False, overwrite=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    if failures:
+        raise ChapterError("\n".join(failures))
+
+
+def _kernel_environment(root: Path, log: Path, cores: int) -> dict[str, str]:
+    """At the default scale the chapters fill the cores; at the paper's, one study must."""
+    defaults = {
+        "MASKEDRISKS_CACHE": str(root / ".study_cache"),
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    fixed = {
+        "MASKEDRISKS_PROGRESS": str(log),
+        "MASKEDRISKS_WORKERS": str(cores if current_scale() == "paper" else 1),
+        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    }
+    return defaults | dict(os.environ) | fixed
+
+
+def _execute(
+    notebook: nbformat.NotebookNode, variables: dict[str, str]
+) -> tuple[float, Exception | None]:
+    """Execute a notebook in place, in an empty folder; return the seconds taken and any error."""
+    started, failure = time.monotonic(), None
+    with tempfile.TemporaryDirectory() as empty:
+        client = NotebookClient(
+            notebook,
+            resources={"metadata": {"path": empty}},
+            record_timing=False,
+            extra_arguments=["--log-level=ERROR"],
+        )
+        try:
+            client.execute(env=variables)
+        except (CellExecutionError, DeadKernelError) as error:
+            failure = error
+    return time.monotonic() - started, failure
