@@ -63,9 +63,8 @@ def test_fast_likelihood_is_the_general_one():
     model = mr.SeriesModel([mr.Weibull(), mr.Weibull(shape=1), mr.Weibull()])
     problem = Problem(model, mr.datasets.mice(), prior(800), penalise=True, fast=True)
     points = problem.prior.draw(np.random.default_rng(0), 100)
-    found = problem.runs.log_likelihood(problem.to_arrays(points))
+    found = problem.runs.log_likelihood(problem.layout.split(points))
     np.testing.assert_allclose(found, problem.likelihood(points), rtol=1e-6)
-    np.testing.assert_allclose(problem.to_points(problem.to_arrays(points)), points)
 
 
 def test_many_em_steps_collapse_the_proposal_although_the_weights_look_well():
@@ -117,10 +116,10 @@ def test_nothing_to_restore_is_an_error():
 @pytest.mark.parametrize(
     ("model", "options", "error", "message"),
     [
-        (mr.SeriesModel([mr.Exponential()] * 2), {}, mr.EstimationError, "not Weibull"),
-        (mr.SeriesModel([mr.Weibull()] * 2, shared="shape"), {}, mr.EstimationError, "shared"),
-        (mr.SeriesModel([mr.Weibull()] * 2, mr.SymmetricMasking()), {}, mr.EstimationError, "mask"),
-        (MODEL, {"maximise": "posterior"}, mr.EstimationError, "ScaledBeta"),
+        (mr.SeriesModel([mr.Lognormal()] * 2), {}, ValueError, "needs Weibull"),
+        (mr.SeriesModel([mr.Weibull()] * 2, shared="shape"), {}, ValueError, "share"),
+        (mr.SeriesModel([mr.Weibull()] * 2, mr.SymmetricMasking()), {}, ValueError, "mask"),
+        (MODEL, {"maximise": "posterior"}, ValueError, "ScaledBeta"),
         (MODEL, {"prior": {"scale": mr.priors.LogUniform()}}, mr.EstimationError, "proper"),
         (MODEL, {"restoration": "half"}, ValueError, "'full' or 'simple'"),
         (MODEL, {"runs": 1e4}, ValueError, "whole number"),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -108,7 +108,7 @@ def sample_restoration(
 
     Each run draws parameters from the prior, simulates the missing data under them, maximises
     as if those had been observed, and takes some steps of EM. With :math:`\hat\rho` a kernel
-    density of the results, a point gets the weight :math:`\pi(\theta) L(\theta) / \hat\rho(\theta)`.
+    density of the results, a point's weight is :math:`\pi(\theta) L(\theta) / \hat\rho(\theta)`.
     The kernel is normal in each cause's log shape and log cumulative hazard at the largest time,
     so nothing depends on the time unit.
 
@@ -118,7 +118,7 @@ def sample_restoration(
     Parameters
     ----------
     model : SeriesModel
-        Any number of Weibull causes, with free or fixed shapes, and ignorable masking.
+        Any number of Weibull (shape free or fixed) or exponential causes; ignorable masking.
     data : MaskedData
         Exact and right-censored lifetimes, partly or wholly masked.
     prior : dict, optional
@@ -143,8 +143,10 @@ def sample_restoration(
 
     Raises
     ------
+    ValueError
+        If the method cannot take the model, the data or the prior.
     EstimationError
-        If the method cannot take the model or the prior, or the runs leave nothing to weight.
+        If the prior is improper, or the runs leave nothing to weight.
 
     Warns
     -----
@@ -209,7 +211,7 @@ def sample_restoration(
         coverage=importance.coverage(problem.log_posterior, z, log_weights, rng),
         _stages=np.array([*stages, points]),
     )
-    return conclude(posterior, _collapses(posterior))
+    return cast(RestorationPosterior, conclude(posterior, _collapses(posterior)))
 
 
 def _run(
@@ -217,7 +219,7 @@ def _run(
 ) -> list[Array]:
     """Return the runs that come through, as drawn, as maximised and after EM."""
     drawn = problem.prior.draw(rng, runs)
-    shape, log_scale = problem.runs.restore(problem.to_arrays(drawn), rng, restoration)
+    shape, log_scale = problem.runs.restore(problem.layout.split(drawn), rng, restoration)
     kept = np.isfinite(log_scale).all(axis=1)
     if not kept.any():
         raise EstimationError(
@@ -226,9 +228,7 @@ def _run(
         )
     maximised = shape[kept], log_scale[kept]
     climbed = problem.runs.climb(maximised, em_steps)
-    stages = [drawn[kept], problem.to_points(maximised), problem.to_points(climbed)]
-    kept = ((stages[-1] > 0) & (stages[-1] < np.inf)).all(axis=1)
-    return stages if kept.all() else [stage[kept] for stage in stages]
+    return [drawn[kept], problem.layout.join(*maximised), problem.layout.join(*climbed)]
 
 
 def _collapses(posterior: RestorationPosterior) -> list[Warning]:

@@ -29,7 +29,6 @@ class Rule(NamedTuple):
     b: float = 0.0
 
 
-@compiled
 def cumulant_table(x: Any, count: Any, rule: Rule) -> Any:
     """Tabulate shape, log A and its first four derivatives, on a geometric grid of shapes.
 
@@ -38,20 +37,18 @@ def cumulant_table(x: Any, count: Any, rule: Rule) -> Any:
     """
     if rule.b > 0:
         x, count = np.append(x, rule.log_a), np.append(count, 1.0)
-    table = np.zeros((int(np.log(rule.upper / rule.lower) * NODES_PER_E_FOLD) + 2, 6))
-    for node in range(len(table)):
-        shape, top = rule.lower * np.exp(node / NODES_PER_E_FOLD), x.max()
-        weight = count * np.exp(shape * (x - top))
-        total = weight.sum()
-        mean = (weight * x).sum() / total
-        second = third = fourth = 0.0
-        for i in range(len(x)):
-            gap = x[i] - mean
-            term = weight[i] / total * gap * gap
-            second, third, fourth = second + term, third + term * gap, fourth + term * gap * gap
-        table[node, 0], table[node, 1], table[node, 2] = shape, np.log(total) + shape * top, mean
-        table[node, 3], table[node, 4], table[node, 5] = second, third, fourth - 3 * second**2
-    return table
+    nodes = int(np.log(rule.upper / rule.lower) * NODES_PER_E_FOLD) + 2
+    shapes, blocks = rule.lower * np.exp(np.arange(nodes) / NODES_PER_E_FOLD), []
+    for shape in np.array_split(shapes, min(nodes, 1 + nodes * len(x) // 16_384)):
+        weight = count * np.exp(shape[:, None] * (x - x.max()))
+        total = weight.sum(axis=1)
+        mean = weight @ x / total
+        gap = x - mean[:, None]
+        square = weight * gap * gap / total[:, None]
+        second, third, fourth = (np.vecdot(square, f) for f in (np.ones_like(x), gap, gap * gap))
+        log_total = np.log(total) + shape * x.max()
+        blocks.append([shape, log_total, mean, second, third, fourth - 3 * second**2])
+    return np.hstack(blocks).T.copy()
 
 
 @compiled
@@ -141,8 +138,9 @@ def _newton(shape: Any, level: Any, bracket: Any, sums: Any, moments: Any, rule:
 def maximise_censored(shape: Any, level: Any, sums: Any, table: Any, rule: Rule) -> None:
     """M step for one cause, in place, from its expected or restored failures."""
     if rule.b > 0:
-        sums[0] += rule.b
-        sums[1] += rule.b * rule.log_a
+        for r in range(len(shape)):
+            sums[0, r] += rule.b
+            sums[1, r] += rule.b * rule.log_a
     bracket = _begin(shape, rule)
     node, moments = np.empty(len(shape), np.int32), np.empty((3, len(shape)))
     for _ in range(_NEWTON_STEPS):
@@ -194,16 +192,17 @@ def maximise_complete(shape: Any, level: Any, latent: Any, rule: Rule) -> None:
             moments[1, r], moments[2, r] = k1 + d * (k2 + d * k3 / 2), k2 + d * k3
         if not _newton(shape, level, bracket, sums, moments, rule):
             break
-    level -= shape * centre
+    for r in range(runs):
+        level[r] -= shape[r] * centre[r]
 
 
 @compiled
 def _lines(shape: Any, level: Any) -> tuple[Any, Any]:
     """Return the slope and the intercept of ``log(t * h(t))`` as a function of x."""
-    slope, intercept = shape.astype(f32), level.astype(f32)
+    slope, intercept = np.empty(shape.shape, f32), np.empty(shape.shape, f32)
     for j in range(len(shape)):
         for r in range(shape.shape[1]):
-            intercept[j, r] += log32(slope[j, r])
+            slope[j, r], intercept[j, r] = shape[j, r], level[j, r] + log32(shape[j, r])
     return slope, intercept
 
 
@@ -232,11 +231,13 @@ def expect(x: Any, count: Any, candidates: Any, shape: Any, level: Any) -> Any:
     """E step: return each cause's expected failures and sum of x, layout (causes, 2, runs)."""
     causes, runs = shape.shape
     slope, intercept = _lines(shape, level)
-    sums, work = np.zeros((causes, 2, runs), f32), np.empty((causes + 2, runs), f32)
+    sums, work = np.zeros((causes, 2, runs)), np.empty((causes + 2, runs), f32)
     if causes == 2 and candidates.all():
         # Two causes under total masking need one exponential a row, and no search for the larger.
-        ages, weights = np.zeros((2, -(-len(x) // 32) * 32), f32)  # whole vectors
-        ages[: len(x)], weights[: len(x)] = x, count
+        padded = -(-len(x) // 32) * 32  # whole vectors
+        ages, weights = np.zeros(padded, f32), np.zeros(padded, f32)
+        for i in range(len(x)):
+            ages[i], weights[i] = x[i], count[i]
         for r in range(runs):
             tilt, offset = slope[1, r] - slope[0, r], intercept[1, r] - intercept[0, r]
             one = one_x = two = two_x = f32(0)
@@ -247,7 +248,7 @@ def expect(x: Any, count: Any, candidates: Any, shape: Any, level: Any) -> Any:
                 one, one_x = one + share, one_x + share * ages[i]
                 two, two_x = two + other, two_x + other * ages[i]
             sums[0, 0, r], sums[0, 1, r], sums[1, 0, r], sums[1, 1, r] = one, one_x, two, two_x
-        return sums.astype(np.float64)
+        return sums
     for i in range(len(x)):
         at, units = f32(x[i]), f32(count[i])
         _hazards(at, candidates[i], slope, intercept, work)
@@ -257,7 +258,7 @@ def expect(x: Any, count: Any, candidates: Any, shape: Any, level: Any) -> Any:
                     share = units * work[j, r] / work[causes, r]
                     sums[j, 0, r] += share
                     sums[j, 1, r] += share * at
-    return sums.astype(np.float64)
+    return sums
 
 
 @compiled
@@ -277,7 +278,8 @@ def restore_causes(x: Any, allowed: Any, shape: Any, level: Any, bits: Any) -> t
             for i in range(len(x)):
                 drawn[r, i] = uniform32(bits[r, i]) * (f32(1) + exp32(offset + tilt * x[i])) > 1
         else:
-            peak[:], left[:] = -np.inf, 0
+            for i in range(len(x)):
+                peak[i], left[i] = -np.inf, 0
             for j in range(causes):
                 for i in range(len(x)):
                     line, highest = intercept[j, r] + slope[j, r] * x[i], peak[i]
@@ -334,5 +336,6 @@ def log_likelihood(x: Any, count: Any, candidates: Any, shape: Any, level: Any, 
     node, moments = np.empty(runs, np.int32), np.empty((3, runs))
     for j in range(causes):
         _look_up(table, shape[j], node, moments)
-        total -= np.exp(level[j] + moments[0])
+        for r in range(runs):
+            total[r] -= np.exp(level[j, r] + moments[0, r])
     return total
