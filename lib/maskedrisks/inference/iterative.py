@@ -1,6 +1,6 @@
 """The result of an estimator that walks from one start, and keeps its path."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -12,6 +12,7 @@ from maskedrisks._typing import Array
 from maskedrisks.errors import EstimationError, warn
 from maskedrisks.inference.diagnosis import diagnose
 from maskedrisks.inference.fit import Fit
+from maskedrisks.inference.quantities import Quantity
 from maskedrisks.model.model_prior import ModelPrior
 
 
@@ -69,10 +70,10 @@ class IterativeFit(Fit):
             )
         return super().interval(level, method)
 
-    def _estimate(self, quantity: Callable[[Array], Array], level: float) -> Array:
+    def _estimate(self, quantity: Quantity, level: float, method: str | None) -> Array:
         if self.at_maximum:
-            return super()._estimate(quantity, level)
-        return quantity(self.point[None]) * np.array([[1.0], [np.nan], [np.nan]])
+            return super()._estimate(quantity, level, method)
+        return quantity.back(quantity(self.point[None])) * np.array([[1.0], [np.nan], [np.nan]])
 
 
 def conclude(fit: IterativeFit, problems: Sequence[Warning] = ()) -> IterativeFit:

@@ -74,7 +74,8 @@ def fit_stochastic_em(
     sample = steps.Lifetimes.stack([layout.sample()])
     first = layout.split(starting_point(likelihood, start)[None])
     chain = wander(sample, *first, [rng], layout.shape_range, iterations, restoration, min_failures)
-    length, problems = int(chain.length[0]), []
+    length = int(chain.length[0])
+    problems: list[Warning] = []
     path, last, arrived = chain.path[: length + 1], chain.best, False
     if length < iterations:
         problems.append(
@@ -179,7 +180,7 @@ def wander(
             # A cause that no failure can be due to has no lifetimes to draw, and stays at zero.
             absent = possible[active] == 0
             log_scale = np.where(absent, 0.0, log_scale)
-            streams = [rngs[i] for i in active]
+            streams = [rngs[i] for i in active.tolist()]
             log_time = steps.restore_lifetimes(own, failures, shape, log_scale, streams)
             failures = count * ~absent[..., None]
         there = np.array(

@@ -49,7 +49,7 @@ class WeibullLayout:
         self._sign = np.array([1 if type(family) is Weibull else -1 for family in model.families])
         self._free_shapes: dict[int, int] = {}
         ends = np.ones((2, len(levels)))
-        for j in np.flatnonzero(self._sign > 0):
+        for j in np.flatnonzero(self._sign > 0).tolist():
             name = model.name_of(j, "shape")
             if name in model.names:
                 self._free_shapes[j] = index = model.names.index(name)
