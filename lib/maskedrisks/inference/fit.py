@@ -85,7 +85,7 @@ class Fit(Answers):
         smaller model. ``on_edge`` marks those with a shape at an end of its range.
         """
         points = self.point[None] if self.peaks is None else self.peaks
-        proper = ~vanished_causes(self._surface, points).any(axis=1)
+        proper = np.asarray(~vanished_causes(self._surface, points).any(axis=1))
         proper &= [not coinciding_shapes(self._likelihood, point) for point in points]
         proper[0] = True
         points = points[proper]

@@ -1,0 +1,25 @@
+"""Figures from data and results. Each takes ``ax=``, returns its axes, and shows nothing itself."""
+
+from maskedrisks.plots.curves import (
+    cumulative_incidence,
+    hazard,
+    predictive,
+    probability,
+    reliability,
+)
+from maskedrisks.plots.parameters import pairs, profile, trace
+from maskedrisks.plots.sensitivity import plot_sensitivity as sensitivity
+from maskedrisks.plots.weibull_qq import weibull_qq
+
+__all__ = [
+    "cumulative_incidence",
+    "hazard",
+    "pairs",
+    "predictive",
+    "probability",
+    "profile",
+    "reliability",
+    "sensitivity",
+    "trace",
+    "weibull_qq",
+]

@@ -1,0 +1,38 @@
+"""What all the plots do with axes, labels and bands."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from maskedrisks.plots.style import COLORS
+
+
+def axes_for(ax: Axes | None) -> Axes:
+    """Return the axes given, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def plain(label: object) -> str:
+    """Return a user's label such that Matplotlib shows it as text, not as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def color_of(index: int) -> str:
+    """Return the colour of the cause at ``index``."""
+    return COLORS[index % len(COLORS)]
+
+
+def age_label(unit: str | None) -> str:
+    """Return the label of a time axis."""
+    return f"Age ({plain(unit)})" if unit else "Age"
+
+
+def draw_band(ax: Axes, table: pd.DataFrame, color: str, label: str, **line: Any) -> None:
+    """Draw a table's ``estimate`` as a line, and its ``lower`` and ``upper`` as a band."""
+    ax.fill_between(table.index, table["lower"], table["upper"], color=color, alpha=0.18, lw=0)
+    ax.plot(table.index, table["estimate"], color=color, label=label, **line)
