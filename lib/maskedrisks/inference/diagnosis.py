@@ -8,7 +8,7 @@ import numpy as np
 from maskedrisks._typing import Array
 from maskedrisks.data.table import CENSORED
 from maskedrisks.errors import EstimationError, IdentifiabilityWarning
-from maskedrisks.inference.ridges import describe_ridge, remedy
+from maskedrisks.inference.ridges import Flatness
 from maskedrisks.model.likelihood import Likelihood
 
 if TYPE_CHECKING:
@@ -62,11 +62,11 @@ def coinciding_shapes(likelihood: Likelihood, point: Array) -> list[tuple[int, i
 def diagnose(fit: "Fit") -> list[Warning]:
     """Return a warning for each part of a maximum likelihood fit that is not a real estimate."""
     curvature, model = fit._curvature, fit.model
-    messages = [_vanished(fit, j) for j in np.flatnonzero(curvature.vanished)]
+    messages = [_vanished(fit, int(j)) for j in np.flatnonzero(curvature.vanished)]
     for index in np.flatnonzero(curvature.on_edge):
         # A threshold's estimate is always its upper limit, and a proportion may well be 0 or 1.
         if model.parameters[index].kind not in ("threshold", "probability"):
-            messages.append(_on_edge(fit, index))
+            messages.append(_on_edge(fit, int(index)))
     pairs = coinciding_shapes(fit._likelihood, fit.point)
     pairs = [pair for pair in pairs if not curvature.vanished[list(pair)].any()]
     for a, b in pairs:
@@ -125,6 +125,10 @@ def _on_edge(fit: "Fit", index: int) -> str:
 
 
 def _flat(fit: "Fit") -> str:
-    ridge = fit._likelihood, fit._curvature
-    shown = "The values shown are one of many that fit equally well."
-    return f"{describe_ridge(*ridge)} {shown} {remedy(*ridge)}"
+    flat, sentences = Flatness(fit._likelihood, fit._curvature), []
+    if len(flat.ridges):
+        shown = "The values shown are one of many that fit equally well."
+        sentences += [flat.describe_ridges(), shown, flat.remedy()]
+    if len(flat.plateaus):
+        sentences.append(flat.describe_plateaus())
+    return " ".join(sentences)

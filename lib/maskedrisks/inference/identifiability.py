@@ -1,0 +1,259 @@
+"""Which parameters, and which combinations of them, a data set determines."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from maskedrisks._typing import Array, Params
+from maskedrisks.data.table import MaskedData
+from maskedrisks.errors import EstimationError, IdentifiabilityWarning
+from maskedrisks.inference.curvature import Curvature
+from maskedrisks.inference.report import Report
+from maskedrisks.inference.ridges import Flatness, delta_variance, scale_labels
+from maskedrisks.inference.row_likelihood import RowLikelihood, ScoreCurvature, representative_rows
+from maskedrisks.inference.surface import Surface
+from maskedrisks.model.likelihood import Likelihood
+from maskedrisks.model.series import SeriesModel
+
+# On the log scale, a standard error of 1 gives a 95% interval that spans a factor of 50.
+_WEAK = 1.0
+_STARTS = 12
+_SAME_LIKELIHOOD = 1e-8
+_SAME_POINT = 0.02
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Identifiability(Report):
+    """What `identifiability` found.
+
+    Directions and standard errors are on scales without a unit: the log of a shape, scale or
+    rate, the logit of a probability, and a time effect multiplied by the largest time.
+    """
+
+    _surface: Surface
+    _curvature: Curvature
+    _point: Array
+    _where: str
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return self._surface.likelihood
+
+    @cached_property
+    def _flatness(self) -> Flatness:
+        return Flatness(self._likelihood, self._curvature)
+
+    @property
+    def verdict(self) -> str:
+        """One of four, from the best to the worst.
+
+        ``"identifiable"``; ``"identifiable up to labels"``, if causes can swap their numbers;
+        ``"only locally identifiable"``, if a distant point fits equally well; and
+        ``"not identifiable"``, if the likelihood is flat.
+        """
+        if self.undetermined:
+            return "not identifiable"
+        if len(self._equivalent):
+            return "only locally identifiable"
+        return "identifiable up to labels" if self._surface.symmetry.groups else "identifiable"
+
+    @property
+    def identifiable(self) -> bool:
+        """Whether the data determine every parameter, apart from the numbering of the causes."""
+        return self.verdict.startswith("identifiable")
+
+    @property
+    def undetermined(self) -> tuple[str, ...]:
+        """The parameters that can change without changing the likelihood."""
+        table = self.summary()
+        return tuple(table.index[table["status"] == "undetermined"])
+
+    def summary(self) -> pd.DataFrame:
+        """Return each parameter's ``value``, ``unitless_error`` and ``status``.
+
+        The status is ``"determined"``; ``"weak"``, for an error above 1; ``"undetermined"``; or
+        ``"on edge"``, at or running off to an end of its range, where no error can be given.
+        """
+        model, curvature = self._likelihood.model, self._curvature
+        levels = {model.name_of(j, family.level) for j, family in enumerate(model.families)}
+        error = np.sqrt(curvature.variance(curvature.unbent_gradients()))
+        error[curvature.on_edge | curvature.idle | self._flatness.unbounded] = np.nan
+        # A cause that never acts has its level on the edge, and any shape at all.
+        error[curvature.idle & ~np.isin(model.names, list(levels))] = np.inf
+        cases = [np.isinf(error), np.isnan(error), error > _WEAK]
+        status = np.select(cases, ["undetermined", "on edge", "weak"], "determined")
+        columns = {"value": self._point, "unitless_error": error, "status": status}
+        return pd.DataFrame(columns, pd.Index(model.names, name="parameter"))
+
+    @property
+    def flat(self) -> pd.DataFrame:
+        """The small moves that leave the likelihood unchanged, one a row."""
+        return pd.DataFrame(
+            self._flatness.ridges, columns=scale_labels(self._likelihood), copy=True
+        )
+
+    @property
+    def combinations(self) -> pd.DataFrame:
+        """The uncorrelated linear combinations that the data determine, the weakest first.
+
+        Each row holds weights whose squares sum to one, and then the ``std_error``.
+        """
+        curvature = self._curvature
+        free = np.flatnonzero(~curvature.on_edge & ~curvature.idle)
+        jacobian = curvature.unbent_gradients()[free]
+        basis = np.linalg.svd(curvature.flat @ jacobian.T)[2][len(curvature.flat) :]
+        gradients = basis @ jacobian
+        variance, axes = np.linalg.eigh(gradients @ curvature.covariance @ gradients.T)
+        weights = np.zeros((len(basis), len(self._point)))
+        weights[:, free] = axes.T[::-1] @ basis
+        for row in weights:
+            row *= np.sign(row[np.abs(row).argmax()])
+        table = pd.DataFrame(weights, columns=scale_labels(self._likelihood))
+        return table.assign(std_error=np.sqrt(np.abs(variance[::-1])))
+
+    @property
+    def equivalent(self) -> pd.DataFrame:
+        """Other parameter values under which every row has the same likelihood, one set a row.
+
+        On a ridge, one example is given. Renumberings of the causes are left out.
+        """
+        return pd.DataFrame(self._equivalent, columns=list(self._likelihood.model.names), copy=True)
+
+    @cached_property
+    def _equivalent(self) -> Array:
+        if len(self._flatness.plateaus):
+            return np.empty((0, len(self._point)))
+        return _equivalent_points(self._surface, self._curvature)
+
+    def std_error(self, quantity: Callable[[Mapping[str, Array]], Array]) -> float:
+        """Return the standard error of a function of the parameters: inf if it is undetermined.
+
+        ``quantity`` is given a dict from each parameter's name to an array of values.
+        """
+        names = self._likelihood.model.names
+
+        def evaluate(points: Array) -> Array:
+            return np.reshape(quantity(dict(zip(names, points.T, strict=True))), (len(points), 1))
+
+        return float(np.sqrt(delta_variance(self._curvature, evaluate)[0]))
+
+    def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
+        likelihood, curvature, notes = self._likelihood, self._curvature, []
+        if len(self._flatness.plateaus):
+            notes.append(self._flatness.describe_plateaus())
+        if len(self._flatness.ridges):
+            notes += [self._flatness.describe_ridges(), self._flatness.remedy()]
+        else:
+            for point in self._equivalent:
+                values = zip(likelihood.model.names, point, strict=True)
+                other = ", ".join(f"{name} = {value:.4g}" for name, value in values)
+                notes.append(f"Every row has the same likelihood at {other}.")
+        for j in np.flatnonzero(curvature.vanished):
+            notes.append(f"Cause {likelihood.model.causes[j]} explains no failure.")
+        if len(combinations := self.combinations):
+            weights, error = combinations.iloc[0, :-1], combinations.iloc[0, -1]
+            terms = " ".join(f"{w:+.2f} {label}" for label, w in weights.items() if abs(w) >= 0.05)
+            notes.append(f"Weakest determined combination: {terms} (standard error {error:.3g}).")
+        headline = f"At {self._where}, the model is {self.verdict} from these data"
+        return headline, self.summary().rename_axis(None), notes
+
+
+def identifiability(
+    model: SeriesModel, data: MaskedData, *, params: "Params | None" = None
+) -> Identifiability:
+    """Find what the data determine in a model, what they determine weakly, and what not at all.
+
+    The local check looks for directions in which the information matrix is zero. The global check
+    searches, from a dozen starts, for a distant point at which every row has the same likelihood.
+    Finding one proves that the model is not identifiable; finding none is only good evidence.
+    The local check is of first order: at a fold, where two equivalent points meet, it reports a
+    flat direction although there is no ridge.
+
+    Parameters
+    ----------
+    model : SeriesModel
+    data : MaskedData
+    params : dict, optional
+        Where to check. By default at the maximum of the likelihood, by the observed information.
+        Otherwise the information is the sum of the outer products of the rows' scores, which
+        needs many more distinct rows than parameters. Give the true values, with data simulated
+        from them, to check a test before running it.
+
+    Returns
+    -------
+    Identifiability
+
+    Examples
+    --------
+    >>> import maskedrisks as mr
+    >>> model = mr.SeriesModel([mr.Exponential()] * 2, masking=mr.GLMMasking())
+    >>> check = mr.identifiability(model, mr.datasets.mice())
+    >>> check.verdict, check.undetermined
+    ('not identifiable', ('rate[1]', 'rate[2]', 'intercept', 'effect[2]'))
+    >>> round(check.std_error(lambda p: p["rate[1]"] + p["rate[2]"]), 6)  # sqrt(58) / 44184
+    0.000172
+    >>> mr.identifiability(model.fix({"effect[2]": 1}), mr.datasets.mice()).verdict
+    'identifiable'
+    """
+    likelihood = Likelihood(model, data)
+    if not likelihood.model.names:
+        raise ValueError("Every parameter is fixed, so there is nothing to identify.")
+    likelihood.warn_of_omissions()
+    if params is None:
+        with warnings.catch_warnings():
+            # The result reports all that these warnings would.
+            warnings.simplefilter("ignore", IdentifiabilityWarning)
+            fit = model.fit(data)
+        return Identifiability(fit._surface, fit._curvature, fit.params.to_numpy(), "the best fit")
+    point = likelihood.model.vector(params)
+    if point.ndim != 1:
+        raise ValueError("params must hold one value for each parameter.")
+    if not np.isfinite(likelihood(point[None])[0]):
+        raise EstimationError("The data are impossible at these params. Give others, or none.")
+    surface = Surface(likelihood)
+    curvature = ScoreCurvature(surface, point, RowLikelihood(likelihood))
+    return Identifiability(surface, curvature, point, "the given parameters")
+
+
+def _equivalent_points(surface: Surface, curvature: Curvature) -> Array:
+    """Return the other points found at which each row's log-likelihood is the same."""
+    from scipy.optimize import least_squares
+
+    coordinates, here = surface.coordinates, curvature.z
+    free = np.flatnonzero(~curvature.on_edge & ~curvature.idle)
+    if not len(free):
+        return np.empty((0, len(here)))
+    rows = RowLikelihood(surface.likelihood, representative_rows(surface.likelihood))
+    wanted = rows(coordinates.to_params(here[None]))[0]
+    lower, upper = coordinates.lower[free], coordinates.upper[free]
+
+    def whole(part: Array) -> Array:
+        z = here.copy()
+        z[free] = part
+        return z
+
+    def miss(part: Array) -> Array:
+        # A steep hazard makes the differences span hundreds of orders of magnitude.
+        gap = rows(coordinates.to_params(whole(part)[None]))[0] - wanted
+        return np.arcsinh(np.nan_to_num(gap, nan=1e300))
+
+    def slopes(part: Array) -> Array:
+        scores = rows.scores(surface, whole(part), free)
+        return (
+            np.nan_to_num(scores, posinf=0, neginf=0) / np.cosh(miss(part).clip(-700, 700))[:, None]
+        )
+
+    found = list(surface.symmetry.sort(here[None]))
+    starts = here + curvature.flat[:1] if len(curvature.flat) else surface.starts(_STARTS)
+    for start in np.clip(starts[:, free], lower, upper):
+        with np.errstate(all="ignore"):
+            end = least_squares(miss, start, slopes, (lower, upper), gtol=1e-14, max_nfev=60)
+        z = surface.symmetry.sort(whole(end.x)[None])[0]
+        new = np.abs(z - found).max(axis=1).min() > _SAME_POINT
+        if new and np.abs(end.fun).max() < _SAME_LIKELIHOOD:
+            found.append(z)
+    return coordinates.to_params(np.array(found))[1:]
