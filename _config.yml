@@ -29,6 +29,7 @@ sphinx:
   recursive_update: true
   extra_extensions:
     - sphinx.ext.autodoc
+    - sphinx.ext.autosummary
     - sphinx.ext.napoleon
     - sphinx.ext.mathjax
     - sphinx-mathjax-offline
@@ -50,6 +51,9 @@ sphinx:
     language: en
     autodoc_member_order: groupwise
     autodoc_typehints: none
+    autodoc_inherit_docstrings: false
+    autosummary_generate: false
+    default_role: py:obj
     napoleon_google_docstring: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false
@@ -61,6 +65,7 @@ sphinx:
     html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: []  # or the search box shows twice
+    latex_use_xindy: false
     latex_show_urls: "no"
     latex_elements:
       papersize: a4paper

@@ -6,6 +6,7 @@ Links to other pages cannot resolve here, so they are listed but do not count as
 """
 
 import argparse
+import os
 import re
 import shutil
 import subprocess
@@ -51,7 +52,8 @@ def stage(page: Path, folder: Path, *, reuse: bool) -> None:
 def build(folder: Path) -> list[str]:
     """Build the staged book, and return its warnings."""
     command = [Path(sys.executable).with_name("jupyter-book"), "build", folder]
-    run = subprocess.run(command, capture_output=True, text=True)
+    variables = {"NUMBA_CACHE_DIR": ""} | dict(os.environ)  # numba's own cache: no recompiling
+    run = subprocess.run(command, env=variables, capture_output=True, text=True)
     status, errors = (re.sub(r"\x1b\[[0-9;]*m", "", text) for text in (run.stdout, run.stderr))
     print(*re.findall(r"^book/\S+ \w+ in \d+ s$", status, re.MULTILINE))
     if run.returncode:

@@ -2,10 +2,10 @@
 
 from sphinx.application import Sphinx
 
-from textbook import execution, presentation, reproduction
+from textbook import api, execution, presentation, reproduction
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
-    for part in (execution, reproduction, presentation):
+    for part in (execution, reproduction, api, presentation):
         part.setup(app)
     return {"parallel_read_safe": False, "parallel_write_safe": True}

@@ -83,7 +83,7 @@ def execute_chapters(app: Sphinx, env: BuildEnvironment, docnames: list[str]) ->
     with tempfile.TemporaryDirectory() as scratch:
         log = Path(scratch, "progress")
         log.touch()
-        variables = _kernel_environment(Path(app.srcdir), log, cores)
+        variables = _kernel_environment(app, log, cores)
         pool = ThreadPoolExecutor(cores)
         running = {pool.submit(_execute, waiting[name], variables): name for name in order}
         try:
@@ -106,10 +106,12 @@ def execute_chapters(app: Sphinx, env: BuildEnvironment, docnames: list[str]) ->
         raise ChapterError("\n".join(failures))
 
 
-def _kernel_environment(root: Path, log: Path, cores: int) -> dict[str, str]:
+def _kernel_environment(app: Sphinx, log: Path, cores: int) -> dict[str, str]:
     """At the default scale the chapters fill the cores; at the paper's, one study must."""
     defaults = {
-        "MASKEDRISKS_CACHE": str(root / ".study_cache"),
+        "MASKEDRISKS_CACHE": str(Path(app.srcdir, ".study_cache")),
+        # Numba would reuse code compiled before a change in a function called from another file.
+        "NUMBA_CACHE_DIR": str(Path(app.config.nb_execution_cache_path, "numba")),
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
     }

@@ -1,0 +1,68 @@
+"""The build's own parts: when chapters are executed again, and when the record is complete."""
+
+import re
+from types import SimpleNamespace
+
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook, new_output
+
+from maskedrisks.studies.record import printed, reproduce
+from textbook import execution
+from textbook.reproduction import PAPERS, Record
+
+
+def test_a_change_in_the_library_or_the_scale_starts_a_new_cache(tmp_path, monkeypatch):
+    def cache():
+        config = SimpleNamespace(nb_execution_cache_path="")
+        execution.choose_cache(SimpleNamespace(outdir=tmp_path / "html"), config)
+        return config.nb_execution_cache_path
+
+    monkeypatch.setattr(execution, "PACKAGE", tmp_path)
+    first = cache()
+    assert cache() == first
+    (tmp_path / "model.py").write_text("edited = True")
+    edited = cache()
+    monkeypatch.setenv("MASKEDRISKS_SCALE", "paper")
+    assert len({first, edited, cache()}) == 3
+
+
+def record_of(paper, numbers, *, shift=0.0):
+    cells = []
+    for number in numbers:
+        frame = printed(paper, number).assign(mc_se=1e-4, replications=200)
+        frame["regenerated"] = frame["value"] + shift
+        comparison = reproduce(paper, number, frame, caption="a | b", printed_replications=1000)
+        data, metadata = comparison._repr_mimebundle_()
+        cells.append(new_code_cell(outputs=[new_output("display_data", data, metadata=metadata)]))
+    record = Record()
+    record.add(new_notebook(cells=cells))
+    return record
+
+
+def test_a_complete_record_keeps_the_printed_digits():
+    record = record_of("bai", [4, 3, 2, 1])
+    assert record.gaps("bai") == []
+    assert record.rows()["printed"].tolist() == printed("bai")["printed"].tolist()
+
+
+def test_missing_repeated_and_incomplete_tables_are_gaps():
+    record = record_of("bai", [1, 1, 2, 3])
+    record.tables["bai", 2][0]["rows"].drop(index=5, inplace=True)
+    assert [gap[:7] for gap in record.gaps("bai")] == ["Table 1", "Table 2", "Table 4"]
+    assert "no cell draws the figure fig-xu-2" in record.gaps("xu")
+
+
+def test_the_listing_gives_link_verdict_and_scale():
+    line = record_of("bai", [1], shift=1.0).listing("bai").splitlines()[-1]
+    link, content, verdict, scale = re.split(r" (?<!\\)\| ", line.strip("| "))
+    assert "<tab-bai-1>" in link
+    assert content == r"a \| b"
+    assert verdict.startswith("{ref}`differs <corrections-bai>` (0 of ")
+    assert scale == "200 replications (paper: 1,000)"
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_table_of_a_paper_has_printed_numbers(paper):
+    numbers = printed(paper)
+    assert set(numbers["table"]) == set(range(1, PAPERS[paper][0] + 1))
+    assert not numbers.duplicated(["table", "row", "column"]).any()

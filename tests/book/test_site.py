@@ -1,0 +1,153 @@
+"""The built book, as a reader meets it in a browser."""
+
+import functools
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import nbformat
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import browser
+from maskedrisks.studies.record import printed
+from textbook.reproduction import PAPERS
+
+pytestmark = pytest.mark.site
+
+ROOT = Path(__file__).parents[2]
+HTML = ROOT / "_build" / "html"
+PAGES = re.findall(r"book/\S+", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
+CHAPTERS = [name for name in PAGES if (ROOT / f"{name}.ipynb").exists()]
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with browser.chromium() as instance:
+        yield instance
+
+
+@pytest.fixture(scope="module")
+def visit(chromium):
+    assert HTML.is_dir(), "Run `make book` first."
+    with browser.serve(HTML) as site:
+        yield functools.partial(browser.visit, chromium, site)
+
+
+class Anchors(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.ids, self.links = set(), set()
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        attributes = dict(attrs)
+        self.ids.add(attributes.get("id"))
+        if tag == "a" and attributes.get("href"):
+            self.links.add(attributes["href"])
+
+
+anchors = functools.cache(Anchors)
+
+
+def broken_links(page):
+    broken = []
+    for link in sorted(anchors(page).links):
+        url = urlsplit(link)
+        target = (page.parent / unquote(url.path)).resolve() if url.path else page
+        if not url.scheme and (
+            not target.is_file()
+            or (url.fragment and unquote(url.fragment) not in anchors(target).ids)
+        ):
+            broken.append(f"broken link: {link}")
+    return broken
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_is_sound(visit, name):
+    with visit(f"{name}.html") as (page, problems):
+        problems += browser.inspect(page)
+    assert problems + broken_links(HTML / f"{name}.html") == []
+
+
+def test_the_front_door_leads_to_the_first_page(visit):
+    with visit("book/index.html") as (page, problems):
+        page.goto(page.url.removesuffix("book/index.html"))
+        page.wait_for_url("**/book/index.html")
+        expect(page.locator(".search-button-field:visible")).to_have_count(1)
+    assert problems == []
+
+
+def test_search_finds_identifiability(visit):
+    with visit("search.html?q=identifiability") as (page, problems):
+        found = page.locator("#search-results a[href*='book/identifiability.html']")
+        expect(found.first).to_be_visible(timeout=60_000)
+    assert problems == []
+
+
+def test_a_solution_unfolds(visit):
+    with visit("book/foundations.html") as (page, problems):
+        solution = page.locator("div.solution").first
+        text = solution.locator("section p").first
+        height = "element => element.getBoundingClientRect().height"
+        folded = solution.evaluate(height)
+        expect(solution).to_have_class(re.compile("toggle-hidden"))
+        solution.locator("button.toggle-button").click()
+        expect(solution).not_to_have_class(re.compile("toggle-hidden"))
+        assert solution.evaluate(height) > folded + text.evaluate(height) / 2
+    assert problems == []
+
+
+def test_the_download_button_gives_the_notebook(visit):
+    with visit("book/mice.html") as (page, _):
+        page.locator(".dropdown-download-buttons button").first.click()
+        with page.expect_download() as download:
+            page.locator("a.btn-download-source-button").click()
+        assert download.value.suggested_filename == "mice.ipynb"
+        assert download.value.path().read_bytes() == (ROOT / "book/mice.ipynb").read_bytes()
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_every_chapter_offers_its_own_notebook(name):
+    assert f"../_sources/{name}.ipynb" in anchors(HTML / f"{name}.html").links
+    offered = nbformat.read(HTML / "_sources" / f"{name}.ipynb", 4)
+    assert offered == nbformat.read(ROOT / f"{name}.ipynb", 4)
+
+
+def test_the_record_holds_every_printed_number():
+    record = pd.read_csv(HTML / "reproduction.csv", dtype=str, keep_default_na=False)
+    header = "paper,table,row,column,printed,regenerated,mc_se,replications,verdict"
+    assert list(record) == header.split(",")
+    assert record["printed"].tolist() == [x for paper in PAPERS for x in printed(paper)["printed"]]
+    assert set(record["verdict"]) <= {"agrees", "differs", "no data"}
+    links = anchors(HTML / "book/reproduction.html").links
+    assert len({link for link in links if "#tab-" in link}) == 27
+    assert len({link for link in links if "#fig-" in link}) == 7
+
+
+FAULTY = r"""<!doctype html><meta charset="utf-8"><article>
+<script src="/mathjax/tex-chtml.js"></script>
+<script src="/absent.js"></script><script>undefinedFunction()</script>
+<p>\(\nomacro x\)</p><p>$\alpha$</p><p>{ref}</p>
+<img src="absent.png"><a href="#nowhere">link</a>
+<div class="cell_output"><pre>fit.py:3: RuntimeWarning at 0x7f 50%|</pre></div>
+<p style="color: #222; background: #111">faint</p><p style="width: 900px">wide</p>
+</article>"""
+
+
+def test_the_checks_catch_a_faulty_page(chromium, tmp_path):
+    (tmp_path / "mathjax").symlink_to(HTML / "_static" / "mathjax")
+    with browser.serve(tmp_path) as site, browser.serve(tmp_path) as another_site:
+        outside = f'<link rel="stylesheet" href="{another_site}style.css">'
+        (tmp_path / "page.html").write_text(FAULTY + outside, encoding="utf-8")
+        with browser.visit(chromium, site, "page.html") as (page, problems):
+            problems += browser.inspect(page)
+    report = "\n".join(problems + broken_links(tmp_path / "page.html"))
+    faults = (
+        "outside request, script error, missing file, raw TeX, raw markup, math error, "
+        "broken image, no alt text, broken link, leaked warning, object address, progress bar, "
+        "contrast, overflows"
+    )
+    assert [fault for fault in faults.split(", ") if fault not in report] == []
