@@ -1,9 +1,9 @@
 """The data-augmentation Gibbs sampler for exponential and Weibull causes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -100,8 +100,8 @@ def sample_gibbs(
     start : dict, optional
         Starting values for some or all parameters. By default each chain has its own shapes.
     check : bool
-        Whether to check convergence. A simulation study that judges its estimates by other means
-        can save the cost, which exceeds that of a short chain.
+        Whether to check convergence and the prior's influence. A simulation study that judges its
+        estimates by other means can save the cost, which exceeds that of a short chain.
     seed : int or numpy.random.Generator, optional
 
     Raises
@@ -115,6 +115,8 @@ def sample_gibbs(
     -----
     ConvergenceWarning
         If R-hat exceeds 1.01 or an effective sample size is below 400.
+    IdentifiabilityWarning
+        If the likelihood is flat in some direction, or a posterior merely repeats its prior.
 
     Examples
     --------
@@ -156,7 +158,10 @@ def sample_gibbs(
             points[:, group] = reorder(points[:, group], order)
     draws = points.reshape(chains, -1, len(names))
     posterior = GibbsPosterior(likelihood, draws, joint, method="Gibbs sampling")
-    return conclude(posterior, distrust(posterior.diagnostics) if check else [])
+    if check:
+        return cast(GibbsPosterior, conclude(posterior, distrust(posterior.diagnostics)))
+    likelihood.warn_of_omissions()
+    return replace(posterior, warnings=tuple(likelihood.omissions()))
 
 
 def _check_lengths(iterations: int, warmup: int | None, thin: int, chains: int) -> int:

@@ -1,0 +1,182 @@
+"""The paper's simulation studies, and their results in the layout of its tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from maskedrisks._typing import Array
+from maskedrisks.data.table import MaskedData
+from maskedrisks.inference.gibbs import sample_gibbs
+from maskedrisks.studies.misaii_glm.batch import fit_batch
+from maskedrisks.studies.misaii_glm.design import Design, first_stage, record_counts
+from maskedrisks.studies.misaii_glm.protocol import hide
+from maskedrisks.studies.runner import run_study
+from maskedrisks.studies.summary import Study, summarise
+
+Generators = Sequence[np.random.Generator]
+
+# The paper prints the coefficients of the opposite event.
+_NEGATED = ("intercept", "effect")
+_STATISTICS = ("mean", "SD", "lower", "upper")
+
+
+def _fit_every_way(samples: list[MaskedData], weibull: bool, effect: float) -> dict[str, Array]:
+    early = [first_stage(one) for one in samples]
+    fits = {
+        "MAR, first stage": fit_batch(early, weibull=weibull, assume="ignorable"),
+        "MAR, both stages": fit_batch(samples, weibull=weibull, assume="ignorable"),
+        "MNAR, equal chances": fit_batch(samples, weibull=weibull, assume="equal chances"),
+        "MNAR, known effect": fit_batch(
+            samples, weibull=weibull, assume="known effect", effect=effect
+        ),
+    }
+    if weibull:
+        fits["MNAR, free"] = fit_batch(samples, weibull=True, assume="nothing")
+    else:
+        # The free model has a ridge of maxima, whose ends give all unresolved failures one cause.
+        counts = np.array([record_counts(one) for one in samples]).T
+        exposure = np.array([one.time.sum() for one in samples])
+        for end, shares in (("lower", [[0], [1]]), ("upper", [[1], [0]])):
+            rates = (counts[:2] + counts[2:4] + counts[4] * np.array(shares)) / exposure
+            fits[f"MNAR, free, {end} end"] = {"rate[1]": rates[0], "rate[2]": rates[1]}
+    return {f"{way}: {name}": values for way, fit in fits.items() for name, values in fit.items()}
+
+
+def _likelihood_experiment(rngs: Generators, design: Design) -> dict[str, Array]:
+    samples = [design.simulate(rng) for rng in rngs]
+    return _fit_every_way(samples, "shape[1]" in design.truth, design.truth["effect"])
+
+
+def _rehearsal_experiment(
+    rngs: Generators, data: MaskedData, masking: Mapping[str, float]
+) -> dict[str, Array]:
+    samples = [hide(data, masking=masking, seed=rng) for rng in rngs]
+    return _fit_every_way(samples, True, masking["effect"])
+
+
+def _by_estimator(study: Study) -> pd.DataFrame:
+    results = study.results
+    results.columns = pd.MultiIndex.from_tuples([name.split(": ") for name in results.columns])
+    return results
+
+
+def likelihood_study(design: Design, replications: int, *, seed: int) -> pd.DataFrame:
+    """Simulate samples, and maximise the likelihood under each assumption on the masking.
+
+    The estimator ``"MNAR, known effect"`` is told the true effect; the others know nothing.
+
+    Returns
+    -------
+    DataFrame
+        A row for each sample, and a column for each estimator and lifetime parameter.
+    """
+    options: dict[str, Any] = {"settings": {"design": design}, "batched": True, "chunk": 500}
+    return _by_estimator(run_study(_likelihood_experiment, replications, seed=seed, **options))
+
+
+def rehearsal_study(
+    data: MaskedData, design: Design, replications: int, *, seed: int
+) -> pd.DataFrame:
+    """Like `likelihood_study`, but hide the causes of one complete data set again and again."""
+    settings = {"data": data, "masking": dict(design.truth)}
+    options: dict[str, Any] = {"settings": settings, "batched": True, "chunk": 500}
+    return _by_estimator(run_study(_rehearsal_experiment, replications, seed=seed, **options))
+
+
+def _posterior_experiment(
+    rng: np.random.Generator, design: Design, vague: bool, iterations: int, data: MaskedData | None
+) -> dict[str, float]:
+    draws = sample_gibbs(
+        design.model,
+        design.simulate(rng) if data is None else data,
+        prior=design.vague_prior if vague else design.prior,
+        iterations=iterations,
+        warmup=iterations // 5,
+        thin=5,
+        chains=1,
+        check=False,
+        seed=rng,
+    ).chains[0]
+    values = draws.mean(axis=0), draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], 0)
+    return {
+        f"{statistic}: {name}": value
+        for statistic, row in zip(_STATISTICS, values, strict=True)
+        for name, value in zip(design.model.names, row, strict=True)
+    }
+
+
+def posterior_study(
+    design: Design,
+    replications: int,
+    *,
+    seed: int,
+    vague: bool = False,
+    iterations: int = 10_000,
+    data: MaskedData | None = None,
+) -> pd.DataFrame:
+    """Run one chain a replication, as the paper does: drop a fifth, and keep every fifth draw.
+
+    Each replication simulates its own sample, unless `data` are given.
+
+    Returns
+    -------
+    DataFrame
+        A row for each chain, and a column for each parameter under each of ``mean``, ``SD``,
+        ``lower`` and ``upper``, the last two being the ends of the 95% interval.
+    """
+    settings = {"design": design, "vague": vague, "iterations": iterations, "data": data}
+    study = run_study(_posterior_experiment, replications, seed=seed, settings=settings)
+    return _by_estimator(study)
+
+
+def _cell(row: str, column: str, summary: pd.Series, figure: str, sign: int = 1) -> dict[str, Any]:
+    return {
+        "row": row,
+        "column": column,
+        "regenerated": sign * summary[figure],
+        "mc_se": summary[f"{figure}_se"],
+        "replications": summary["replications"],
+    }
+
+
+def _as_printed(name: str) -> tuple[str, int]:
+    return (f"-{name}", -1) if name in _NEGATED else (name, 1)
+
+
+def bias_table(results: pd.DataFrame, design: Design, *, mar: str, mnar: str) -> pd.DataFrame:
+    """Return Table 2 or 5 for `reproduce`: the absolute biases of the two estimators named."""
+    cells = []
+    for row, estimator in (("MAR", mar), ("MNAR", mnar)):
+        estimates = pd.DataFrame(results[estimator])
+        summary = summarise(estimates, {name: design.truth[name] for name in estimates.columns})
+        for name, figures in summary.iterrows():
+            cells.append(_cell(row, str(name), figures, "bias", -1 if figures["bias"] < 0 else 1))
+    return pd.DataFrame(cells)
+
+
+def posterior_table(results: pd.DataFrame) -> pd.DataFrame:
+    """Return Table 3 or 6 for `reproduce`: each posterior summary, averaged over the chains."""
+    cells = []
+    for statistic in _STATISTICS:
+        for name, figures in summarise(pd.DataFrame(results[statistic])).iterrows():
+            row, sign = _as_printed(str(name))
+            opposite = {"lower": "upper", "upper": "lower"} if sign < 0 else {}
+            column = opposite.get(statistic, statistic)
+            cells.append(_cell(row, column, figures, "mean", 1 if statistic == "SD" else sign))
+    return pd.DataFrame(cells)
+
+
+def scenario_table(
+    results: Mapping[tuple[float, float], pd.DataFrame], design: Design
+) -> pd.DataFrame:
+    """Return Table 4 or 7 for `reproduce`: the mean and RMSE of the posterior means."""
+    cells = []
+    for scenario, chains in results.items():
+        summary = summarise(pd.DataFrame(chains["mean"]), design.scenario(scenario).truth)
+        for name, figures in summary.iterrows():
+            column, sign = _as_printed(str(name))
+            cells.append(_cell(f"{scenario}: mean", column, figures, "mean", sign))
+            cells.append(_cell(f"{scenario}: RMSE", column, figures, "rmse"))
+    return pd.DataFrame(cells)
