@@ -127,3 +127,11 @@ def test_data_without_a_closed_form_say_why():
         mr.fit_closed_form(PARETO, SAMPLE.rescale(0.5))
     with pytest.raises(mr.EstimationError, match="time at risk"):
         mr.fit_closed_form(mr.SeriesModel([mr.Pareto()]), mr.MaskedData([3], [0], [[1]], "1"))
+
+
+def test_no_masked_failure_gives_a_masking_probability_of_zero():
+    model, mice = CASES["mice"]
+    summary = mr.fit_closed_form(model, mice.take(mice.candidates.sum(axis=1) == 1)).summary()
+    assert summary.loc["masked", "estimate"] == 0
+    # The deviance of q is -2 * 52 * log(1 - q), and 3.8415 is the 95% point of chi-square.
+    assert summary.loc["masked", "upper"] == pytest.approx(-np.expm1(-3.8415 / 104), rel=1e-4)

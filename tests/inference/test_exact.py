@@ -209,3 +209,22 @@ def test_unknown_marginals_list_the_choices():
         post.marginal("reliability")
     with pytest.raises(ValueError, match="no cause"):
         post.marginal("reliability", time=2, cause="seal")
+
+
+def test_reliability_of_several_causes_agrees_with_the_draws():
+    model = mr.SeriesModel(dict.fromkeys("abc", mr.Exponential()))
+    post = mr.exact_posterior(model, THREE, prior={"rate": Gamma(1, 1)}, seed=1)
+    for causes in (["c"], ["a", "c"], ["c", "b", "a"]):
+        total = post.draws[[f"rate[{label}]" for label in causes]].sum(axis=1)
+        expected = np.quantile(np.exp(-2 * total), [0.5, 0.1, 0.9])
+        assert_allclose(post.reliability(2, cause=causes, level=0.8).iloc[0], expected, atol=0.005)
+
+
+def test_a_prior_on_weibull_rates_implies_the_conjugate_prior_on_the_scales():
+    model, scales = mr.SeriesModel([mr.Weibull(shape=2)] * 2), np.array([[0.5, 2.0], [3.0, 1.5]])
+    by_rate, by_scale = (
+        mr.exact_posterior(model, SAMPLE, prior=prior, draws=1)
+        for prior in ({"rate": Gamma(4, 9)}, {"scale": mr.priors.GeneralizedInverseGamma(3, 4)})
+    )
+    assert_allclose(by_rate.summary(), by_scale.summary())
+    assert_allclose(by_rate._prior.log_density(scales), by_scale._prior.log_density(scales))

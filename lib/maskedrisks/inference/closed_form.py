@@ -17,6 +17,8 @@ from maskedrisks.model.series import SeriesModel
 _REMEDY = "Use model.fit(data)."
 # Fit.point must be positive, so a rate of 0 is stored as this many expected failures.
 _NO_FAILURES = 1e-10
+# Likewise a probability is kept this far from 0 and 1, so that its logit is finite.
+_MARGIN = 1e-11
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,6 +26,15 @@ class ClosedFormFit(Fit):
     """A `Fit` from `fit_closed_form`, which also has its exposure and information matrix."""
 
     _statistics: Statistics
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates. A cause that explains no failure has rate 0, or scale inf."""
+        params = super().params
+        for name, (masked, seen) in self._statistics.masking.items():
+            if masked + seen:
+                params[name] = masked / (masked + seen)
+        return params
 
     @property
     def exposure(self) -> float:
@@ -106,7 +117,8 @@ def fit_closed_form(model: SeriesModel, data: MaskedData) -> ClosedFormFit:
     values = dict(zip(statistics.levels, levels, strict=True))
     values["threshold"] = statistics.clock.threshold
     for name, (masked, seen) in statistics.masking.items():
-        values[name] = masked / (masked + seen) if masked + seen else 0.5
+        chance = masked / (masked + seen) if masked + seen else 0.5
+        values[name] = np.clip(chance, _MARGIN, 1 - _MARGIN)
     point = np.array([values[name] for name in likelihood.model.names])
     result = ClosedFormFit(likelihood, point, statistics, method="maximum likelihood (closed form)")
     if result.loglik == -np.inf:

@@ -74,7 +74,7 @@ class Marginal(ABC):
         second, first = self.log_moment(2), self.log_moment(1)
         if second == np.inf:
             return np.inf
-        return float(np.exp(second / 2) * np.sqrt(-np.expm1(min(2 * first - second, 0.0))))
+        return float(np.exp(second / 2) * np.sqrt(abs(np.expm1(min(2 * first - second, 0.0)))))
 
     def median(self) -> float:
         """Return the median."""

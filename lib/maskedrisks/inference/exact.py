@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -136,13 +136,19 @@ class ExactPosterior(Posterior):
         return moments.join(self.interval(level, method))
 
     def reliability(
-        self, times: ArrayLike, *, cause: object = None, level: float = 0.95
+        self, times: ArrayLike, *, cause: Any = None, level: float = 0.95, method: str | None = None
     ) -> pd.DataFrame:
-        """Return the chance of surviving each time: its exact median and equal-tailed interval."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table = super().reliability(times, cause=cause, level=level)
+        """Return the chance of surviving each time: its median and equal-tailed interval.
+
+        They are exact for the system and for one cause. For a list of some of the causes they come
+        from the draws. The options are those of `Posterior.reliability`.
+        """
+        table = super().reliability(times, cause=cause, level=level, method=method)
+        chosen = self._causes(cause)
+        if 1 < len(chosen) < len(self.model.causes):
+            return table
         try:
-            rate = self._rate(None if cause is None else self.model.causes.index(as_label(cause)))
+            rate = self._rate(chosen[0] if len(chosen) == 1 else None)
         except EstimationError:
             warn(
                 ConvergenceWarning(
