@@ -69,7 +69,7 @@ class Answers(Result):
         >>> fit.reliability(600).round(2)
                estimate  lower  upper
         time
-        600.0      0.83   0.74    0.9
+        600.0      0.83   0.74   0.89
         """
         time = _numbers("times", times)
         quantity = quantities.reliability(self.model, self._causes(cause), time)

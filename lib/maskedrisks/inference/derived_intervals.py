@@ -13,7 +13,6 @@ from maskedrisks.inference.quantities import ENDLESS, Quantity
 if TYPE_CHECKING:
     from maskedrisks.inference.fit import Fit
 
-_COSTLY = 100
 _THINNED_DRAWS = 4000
 _COLUMNS = 256
 
@@ -48,7 +47,7 @@ def from_fit(fit: "Fit", quantity: Quantity, level: float, method: str | None) -
     else:
         if level not in fit._regions:
             fit._regions[level] = Region(fit, level)
-        lower, upper = fit._regions[level].span(quantity)
+        lower, upper = fit._regions[level].span(quantity, gradients @ curvature.covariance)
         ends = np.array([np.minimum(lower, estimate), np.maximum(upper, estimate)])
     return quantity.report(np.array([estimate, *ends]))
 
@@ -67,7 +66,7 @@ def _without_curvature(fit: "Fit", gradients: Array, near: Array) -> Array:
                 "too short, and is NaN where there is none. Use method='profile'."
             )
         )
-    return missing
+    return np.asarray(missing)
 
 
 def thinned(points: Array) -> Array:
@@ -81,7 +80,7 @@ def from_draws(points: Array, quantity: Quantity, level: float, method: str | No
     """Return the centre and the equal-tailed interval, shape (3, members)."""
     if method not in (None, "equal-tailed"):
         raise ValueError(f"On a Posterior, method must be 'equal-tailed', not {method!r}.")
-    points = points if quantity.work < _COSTLY else thinned(points)
+    points = thinned(points) if quantity.costly else points
     found, chances = np.empty((3, quantity.size)), [0.5, (1 - level) / 2, (1 + level) / 2]
     for start in range(0, quantity.size, _COLUMNS):
         members = np.arange(start, min(start + _COLUMNS, quantity.size))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _STEP = 1e-6
 _ON_BOUNDARY = 2e-4
 # Members beyond the first few are climbed for only while they differ from those already chosen.
-_ALWAYS_CLIMBED, _MOST_CLIMBED, _ALIKE = 24, 64, 0.9999
+_ALWAYS_CLIMBED, _MOST_CLIMBED, _ALIKE = 24, 64, 0.999
 
 
 def allowed_drop(level: float, *, threshold: bool) -> float:
@@ -71,6 +71,10 @@ class Region:
         starts, directions = (np.concatenate(part) for part in zip(*rays))
         ends = self._walk(np.concatenate([starts, starts]), np.r_[directions, -directions])
         self.cloud = np.concatenate([origins, ends])
+        if variances.min() > 1e-12:
+            # A region that proves to be nearly the delta method's ellipsoid has no side arms.
+            reach = (((self.cloud - origins[0]) @ axes) ** 2 / variances).sum(axis=1).max()
+            self.regular |= bool(reach < 6 * self.drop)
 
     def _inside(self, z: Array) -> Array:
         return z[self.surface.value(z) >= self.floor - 10 * _ON_BOUNDARY]
@@ -84,6 +88,11 @@ class Region:
         held = np.zeros(starts.shape, bool)
         if others:
             held[np.arange(len(starts)), np.resize(others, len(starts))] = True
+        # The search's starts favour likely shapes, but an extreme often lies at a range's end.
+        for index in np.intersect1d(others, np.flatnonzero(self.coordinates.bounded)):
+            rows = np.flatnonzero(held[:, index])[:2]
+            ends = self.coordinates.lower[index], self.coordinates.upper[index]
+            starts[rows, index] = ends[: len(rows)]
         lower = np.where(held, starts, self.coordinates.lower)
         upper = np.where(held, starts, self.coordinates.upper)
         return maximise(surface.value, surface.gradient, starts, lower, upper, iterations=30).z
@@ -93,7 +102,7 @@ class Region:
         directions = directions / (np.abs(directions).max(axis=1, keepdims=True) + 1e-300)
         near, far = np.full(len(starts), -9.0), np.full(len(starts), 4.5)
         reached = starts.copy()
-        for _ in range(8 if self.regular else 12):
+        for _ in range(10 if self.regular else 12):
             middle = (near + far) / 2
             z = starts + np.exp(middle)[:, None] * directions
             z = np.clip(z, self.coordinates.lower, self.coordinates.upper)
@@ -102,11 +111,17 @@ class Region:
             reached[inside] = z[inside]
         return reached
 
-    def span(self, quantity: Quantity) -> Array:
-        """Return the least and the greatest value of each member, shape (2, members)."""
-        cloud = self.cloud
-        values = quantity(self.coordinates.to_params(cloud))
+    def span(self, quantity: Quantity, leads: Array) -> Array:
+        """Return the least and the greatest value of each member, shape (2, members).
+
+        ``leads`` holds the direction in which the delta method expects each member's extremes.
+        """
+        values = quantity(self.coordinates.to_params(self.cloud))
         chosen = _representatives(values)
+        directions = np.concatenate([leads[chosen], -leads[chosen]])
+        guesses = self._walk(self.cloud[:1].repeat(len(directions), axis=0), directions)
+        cloud = np.concatenate([self.cloud, guesses])
+        values = np.concatenate([values, quantity(self.coordinates.to_params(guesses))])
         member, sign = np.tile(chosen, 2), np.repeat([-1.0, 1.0], len(chosen))
         settled = np.zeros(len(member), bool)
         # Whatever one climb finds is open to all, so a second round can start from better places.

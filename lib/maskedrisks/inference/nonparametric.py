@@ -82,6 +82,24 @@ def _covering(first: Array, last: Array, weight: Array, size: int) -> Array:
     return steps.cumsum()[:size]
 
 
+def censoring_law(data: MaskedData) -> tuple[Array, Array]:
+    """Return the censoring times, ending in inf, and their cumulative hazard just before each.
+
+    It is the Kaplan-Meier estimate with the roles of failure and censoring swapped. The hazard has
+    a last entry, inf, for after the last time.
+    """
+    survived = data.status == CENSORED
+    seen = np.where(data.status == INTERVAL, data.time_upper, data.time)
+    # A failure comes before a censoring at the same time, so it was not at risk of it.
+    time = np.where(survived, seen, np.nextafter(seen, 0).clip(data.entry))
+    status, none = np.where(survived, FAILED, CENSORED), np.zeros((len(data), 0), bool)
+    swapped = MaskedData(time, status, none, (), count=data.count, entry=data.entry)
+    ends, _, at_risk, leaving = _risk_sets(swapped)
+    # A hazard short of 1 leaves later entrants something to be conditioned on.
+    passed = -np.log(np.maximum(1 - leaving / at_risk, 1e-20)).cumsum()
+    return np.r_[ends, np.inf], np.r_[0.0, passed, np.inf]
+
+
 def turnbull(data: MaskedData) -> pd.DataFrame:
     """Return the nonparametric maximum likelihood estimate of the system's reliability.
 
@@ -133,7 +151,8 @@ def _self_consistent(first: Array, last: Array, count: Array, survived: Array) -
     ranges, index = np.unique(first[wide] * (size + 1) + last[wide], return_inverse=True)
     (first, last), count = np.divmod(ranges, size + 1), np.bincount(index, count[wide])
     arriving = np.bincount(first, count, size)
-    hazard, before = np.full(size, 1 / (size + 1)), np.ones(size + 1)
+    hazard = np.full(size, 1 / (size + 1))
+    before: Array = np.ones(size + 1)
     for _ in range(_ITERATIONS):
         # A hazard short of 1 leaves later entrants something to be conditioned on.
         alive = np.cumprod(np.r_[1.0, 1 - np.minimum(hazard, 1 - 1e-8)])

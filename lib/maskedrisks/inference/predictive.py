@@ -10,7 +10,7 @@ from maskedrisks.errors import EstimationError
 from maskedrisks.inference.answers import Answers
 from maskedrisks.inference.fit import Fit
 from maskedrisks.inference.life_functions import System
-from maskedrisks.inference.nonparametric import kaplan_meier
+from maskedrisks.inference.nonparametric import censoring_law
 from maskedrisks.inference.posterior import Posterior
 from maskedrisks.inference.surface import Surface
 from maskedrisks.model.likelihood import Likelihood
@@ -125,14 +125,7 @@ class _Design:
         survived = data.status == CENSORED
         self.survivors, self.failed = np.flatnonzero(survived), np.flatnonzero(~survived)
         self.possible = data.candidates_for(model.causes)[self.failed]
-        none = np.zeros((len(data), 0), bool)
-        swapped = np.where(survived, FAILED, CENSORED)
-        ends = kaplan_meier(
-            MaskedData(self.upper, swapped, none, [], count=data.count, entry=data.entry)
-        )
-        self.ends = np.r_[ends.index, np.inf]
-        chance = np.minimum((ends["failures"] / ends["at_risk"]).to_numpy(), 1 - 1e-15)
-        self.censoring_hazard = np.r_[0.0, np.cumsum(-np.log1p(-chance))]
+        self.ends, self.censoring_hazard = censoring_law(data)
 
     def _fail_between(
         self, system: System, lower: Array, upper: Array, rng: np.random.Generator
@@ -164,7 +157,7 @@ class _Design:
         units = self.failed.repeat(data.count[self.failed])
         reached = self.censoring_hazard[np.searchsorted(self.ends, self.upper[units])]
         reached = reached + rng.standard_exponential(len(units))
-        end = self.ends[np.searchsorted(self.censoring_hazard[1:], reached, side="right")]
+        end = self.ends[np.searchsorted(self.censoring_hazard[1:], reached)]
         end = np.r_[data.time[self.survivors], end]
         entry = data.entry[np.r_[self.survivors, units]]
         count = np.r_[data.count[self.survivors], np.ones_like(units)]

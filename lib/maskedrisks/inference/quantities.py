@@ -38,6 +38,8 @@ class Quantity:
     """The monotone map from those values to the answer."""
     work: int = 1
     """Roughly how many times a family is evaluated for one set, beyond once for each member."""
+    costly: bool = False
+    """Whether it takes integrals or long sums, so that a posterior's draws are better thinned."""
     additive: bool = False
     """Whether answers must add up over the causes, as posterior means do and medians do not."""
     sketch: Callable[[Array, Array], Array] | None = None
@@ -102,7 +104,7 @@ def mean_life(model: SeriesModel, causes: Sequence[int]) -> Quantity:
     def function(points: Array, members: Array) -> Array:
         return np.log(System.of(model, points).only(causes).mean_life())
 
-    return Quantity(function, 1, work=_QUADRATURE * len(causes))
+    return Quantity(function, 1, work=_QUADRATURE * len(causes), costly=True)
 
 
 def _pick(by_cause: Array, cause: Array) -> tuple[Array, Array]:
@@ -131,7 +133,13 @@ def incidence(model: SeriesModel, causes: Sequence[int], time: Array) -> Quantit
 
     work = _QUADRATURE * len(model.causes)
     return Quantity(
-        function, len(causes) * len(time), expit, work, True, partial(function, rough=True)
+        function,
+        len(causes) * len(time),
+        expit,
+        work,
+        costly=True,
+        additive=True,
+        sketch=partial(function, rough=True),
     )
 
 
@@ -165,19 +173,30 @@ def cause_shares(model: SeriesModel, records: Failures, upper: Array) -> Quantit
     """The chance of each candidate of each record, in the order of ``possible``, as its logit."""
     record, cause = np.nonzero(records.possible)
 
-    def function(points: Array, members: Array) -> Array:
-        wanted, place = np.unique(record[members], return_inverse=True)
+    def shares(points: Array, wanted: Array) -> Array:
         parts = records.time[wanted], records.candidates[wanted], records.resolved[wanted]
         chosen, every = Failures(records.causes, *parts), np.ones(len(wanted), bool)
-        shares = np.empty((len(model.causes), len(points), len(wanted)))
+        found = np.empty((len(model.causes), len(points), len(wanted)))
         for rows, term in record_terms(model, chosen, upper[wanted], every, every):
-            shares[:, :, rows] = term.shares(model.expand(points))
-        sets = np.arange(len(points))[:, None]
-        own, others = _pick(shares[:, sets, place.reshape(members.shape)], cause[members])
+            step = max(1, _BLOCK // term.size)
+            for start in range(0, len(points), step):
+                sets = slice(start, start + step)
+                found[:, sets, rows] = term.shares(model.expand(points[sets]))
+        return found
+
+    def function(points: Array, members: Array) -> Array:
+        wanted, place = np.unique(record[members].ravel(), return_inverse=True)
+        if len(members) == 1:
+            by_cause = shares(points, wanted)[:, :, place]
+        else:
+            by_cause = np.empty((len(model.causes), len(points), 1))
+            for index, one in enumerate(wanted[:, None]):
+                by_cause[:, place == index] = shares(points[place == index], one)
+        own, others = _pick(by_cause, cause[members])
         return np.log(own) - np.log(others)
 
-    work = min(len(upper), 256) + 80 * min(int((records.time < upper).sum()), 256)
-    return Quantity(function, len(record), expit, work, additive=True)
+    costly = len(upper) > 50 or (records.time < upper).any()
+    return Quantity(function, len(record), expit, costly=bool(costly), additive=True)
 
 
 def coming_failures(
@@ -208,6 +227,7 @@ def coming_failures(
         len(period),
         lambda x: count.sum() * expit(x),
         work,
-        True,
-        partial(function, rough=True),
+        costly=True,
+        additive=True,
+        sketch=partial(function, rough=True),
     )

@@ -105,7 +105,7 @@ def probability(
     )
     shown = np.r_[middle, table["estimate"].iloc[-1]]
     low, high = _to_paper(np.array([shown.min(), shown.max()])) + np.array([-1.0, 0.4])
-    ax.set_ylim(-np.expm1(-np.exp(np.minimum([low, high], [1.0, 2.3]))))
+    ax.set_ylim(*-np.expm1(-np.exp(np.minimum([low, high], [1.0, 2.3]))))
     draw_band(ax, table, COLORS.black, f"System, with {100 * level:g}% band")
     for j, cause in enumerate(result.model.causes if len(result.model.causes) > 1 else ()):
         alone = 1 - np.exp(-_cumulative_hazards(result, ages)[j])

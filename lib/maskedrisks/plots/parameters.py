@@ -85,7 +85,7 @@ def _around(fit: Fit, index: int, level: float) -> Array:
     if not lower <= centre <= upper or fit._curvature.idle[index]:
         centre = np.clip(0.0, lower, upper)
     reach = np.arcsinh(np.clip([lower - centre, upper - centre], -12 * np.log(10), 12 * np.log(10)))
-    unbent = centre + np.sinh(np.unique(np.r_[np.linspace(*reach, 40), 0.0]))
+    unbent = centre + np.sinh(np.unique(np.r_[np.linspace(reach[0], reach[1], 40), 0.0]))
     grid = coordinates.bend(unbent[:, None] * np.ones(len(fit.point)))
     return np.clip(grid, *coordinates.limits)[:, index]
 
