@@ -240,3 +240,14 @@ def test_a_first_fit_imports_no_compiler_sampler_or_plotting():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_two_distant_maxima_of_one_height_are_both_reported():
+    masking = mr.GLMMasking(scores=[-1, 1])
+    model = mr.SeriesModel([mr.Exponential()] * 2, masking, fixed={"intercept": -2.2})
+    with pytest.warns(mr.IdentifiabilityWarning, match="Another maximum"):
+        fit = model.fit(MICE)
+    # Each is a root of the equation that matches the odds of masking to the counts.
+    effects = fit.maxima["effect"].to_numpy()[:2]
+    np.testing.assert_allclose(44 * np.exp(-2.2 - effects) + 8 * np.exp(-2.2 + effects), 6, 1e-5)
+    assert np.ptp(effects) > 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from maskedrisks._typing import Array
 from maskedrisks.data.table import CENSORED, FAILED, INTERVAL, MaskedData
-from maskedrisks.errors import ConvergenceWarning, EstimationError, warn
+from maskedrisks.errors import ConvergenceWarning, EstimationError, IdentifiabilityWarning, warn
 from maskedrisks.inference.diagnosis import diagnose, require_failures
 from maskedrisks.inference.fit import Fit
 from maskedrisks.inference.newton import Climb
@@ -34,7 +34,16 @@ def fit(model: SeriesModel, data: MaskedData) -> Fit:
     peaks = _distinct(climb)
     points = surface.symmetry.sort(surface.coordinates.to_params(climb.z[peaks]))
     result = Fit(likelihood, points[0], peaks=points)
-    problems = [*likelihood.omissions(), *diagnose(result)]
+    problems = diagnose(result)
+    if not problems and len(rivals := _rivals(result, climb)):
+        result = replace(result, peaks=np.concatenate([points[:1], rivals, points[1:]]))
+        problems.append(
+            IdentifiabilityWarning(
+                "Another maximum, far from this one, is as high: the data cannot choose between "
+                "them. .maxima lists both, and mr.identifiability says what they agree on."
+            )
+        )
+    problems = [*likelihood.omissions(), *problems]
     if not climb.converged[peaks[0]]:
         problems.append(
             ConvergenceWarning(
@@ -75,6 +84,19 @@ def _distinct(climb: Climb) -> Array:
         kept.append(remaining[tied][0])
         remaining = remaining[~tied]
     return np.array(kept)
+
+
+def _rivals(fit: Fit, climb: Climb) -> Array:
+    """Return the other maxima that are as high as the fit's."""
+    surface, curvature = fit._surface, fit._curvature
+    found = [curvature.z]
+    tied = climb.converged & (climb.value >= climb.value.max() - _SAME_HEIGHT)
+    # Two climbs to one maximum end within a tiny fraction of a standard error of each other.
+    apart = np.where(curvature.on_edge, np.inf, 0.1 * np.sqrt(np.diag(curvature.covariance)))
+    for z in surface.symmetry.sort(climb.z[tied]):
+        if (np.abs(z - np.array(found)) > apart).any(axis=1).all():
+            found.append(z)
+    return surface.coordinates.to_params(np.array(found))[1:]
 
 
 def _coarsen(data: MaskedData) -> MaskedData:

@@ -84,7 +84,7 @@ def _newton_move(
     slope: Array, hessian: Array, z: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
     """Return an uphill move for each row, and twice the gain that a quadratic would give."""
-    usable = np.isfinite(hessian).all(axis=(1, 2))
+    usable: Array = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
     slope = np.where(usable[:, None], slope, 0.0)
     # A coordinate that is pressed against a bound goes straight there, and the rest adjust.
     to_bound = np.where(slope > 0, upper, lower) - z

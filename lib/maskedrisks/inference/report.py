@@ -1,4 +1,4 @@
-"""Printing for results that are not estimates of a model's parameters."""
+"""How every result prints."""
 
 from abc import ABC, abstractmethod
 from html import escape

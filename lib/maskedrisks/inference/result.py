@@ -1,8 +1,7 @@
 """What a Fit and a Posterior have in common."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from maskedrisks._typing import Array
 from maskedrisks.data.table import MaskedData
+from maskedrisks.inference.report import Report
 from maskedrisks.model.likelihood import Likelihood
 from maskedrisks.model.series import SeriesModel
 
@@ -22,7 +22,7 @@ def check_level(level: float) -> float:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result(ABC):
+class Result(Report):
     """An immutable result that prints as a table."""
 
     _likelihood: Likelihood
@@ -72,19 +72,11 @@ class Result(ABC):
         held = ", ".join(f"{name} = {value:g}" for name, value in self.model.fixed.items())
         return [f"Fixed: {held}"] * bool(held) + [f"Warning: {one}" for one in self.warnings]
 
-    def _shown(self) -> pd.DataFrame:
-        table = self._table().rename_axis(None)
+    def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
         formats = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "mcse": ".2g"}
-        return table.apply(
-            lambda column: column.map(f"{{:{formats.get(column.name, '.5g')}}}".format)
-        )
-
-    def __repr__(self) -> str:
-        return "\n".join([self._headline(), self._shown().to_string(), *self._notes()])
-
-    def _repr_html_(self) -> str:
-        # The classes keep MathJax from reading a label's dollar signs as mathematics.
-        plain = "tex2jax_ignore mathjax_ignore"
-        table = self._shown().to_html(escape=True, border=0, classes=plain)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
-        return f'<div class="{plain}"><p>{escape(self._headline())}</p>{table}{notes}</div>'
+        table = self._table().rename_axis(None)
+        shown = {
+            name: [format(value, formats.get(str(name), ".5g")) for value in column]
+            for name, column in table.items()
+        }
+        return self._headline(), pd.DataFrame(shown, table.index), self._notes()

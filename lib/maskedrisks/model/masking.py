@@ -201,7 +201,7 @@ class _SetMasking(Masking):
     def _places(self, failures: Failures) -> Array:
         """Return each failure's place on the last axis of `_chances`."""
         distinct, index = failures.sets
-        match = (distinct[:, None] == self.membership(failures.causes)).all(axis=2)
+        match = np.all(distinct[:, None] == self.membership(failures.causes), axis=2)
         return np.where(match.any(axis=1), match.argmax(axis=1), match.shape[1])[index]
 
     def log_probability(self, failures: Failures, values: Array) -> Array:

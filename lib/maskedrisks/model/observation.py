@@ -44,7 +44,7 @@ class TypeI(Observation):
 
     def __post_init__(self) -> None:
         if np.ndim(self.time) > 1 or not np.all(np.asarray(self.time, float) > 0):
-            raise ValueError(f"time must be a positive number, or one a unit, not {self.time}.")
+            raise ValueError(f"time must be a positive number, or one a unit, not {self.time!r}.")
 
     def observe(self, lifetimes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         end = np.asarray(self.time, float)
