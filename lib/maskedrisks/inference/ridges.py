@@ -29,7 +29,7 @@ def _sparse_moves(curvature: Curvature) -> Array:
     for row in range(len(moves)):
         size = np.abs(moves[row:]).max(axis=0)
         column = np.flatnonzero(size > 0.05 * size.max())[-1]
-        best = row + np.abs(moves[row:, column]).argmax()
+        best = row + int(np.abs(moves[row:, column]).argmax())
         moves[[row, best]] = moves[[best, row]]
         lead = moves[row] / moves[row, column]
         moves -= np.outer(moves[:, column], lead)

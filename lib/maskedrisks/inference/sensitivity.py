@@ -83,7 +83,7 @@ class Sensitivity(Report):
         """
         from maskedrisks.plots.sensitivity import plot_sensitivity
 
-        return plot_sensitivity(self, quantity or f"share[{self.cause}]", ax)
+        return plot_sensitivity(self, quantity, ax=ax)
 
     def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
         ratios = self._loglik.index.to_numpy()

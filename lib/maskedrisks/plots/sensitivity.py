@@ -1,18 +1,32 @@
 """A quantity's estimate against the assumed odds ratio of masking."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
 from maskedrisks.inference.sensitivity import Sensitivity
+from maskedrisks.plots.axes import axes_for, plain
 from maskedrisks.plots.style import COLORS
 
 
-def plot_sensitivity(result: Sensitivity, quantity: str, ax: Axes | None = None) -> Axes:
-    """Draw the curve, its interval and the bounds that need no assumption; return the axes."""
+def plot_sensitivity(
+    result: Sensitivity, quantity: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw a quantity's curve, its interval and the bounds that need no assumption.
+
+    Parameters
+    ----------
+    result : Sensitivity
+    quantity : str, optional
+        By default the share of the cause to which the odds ratio refers.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    quantity = quantity or f"share[{result.cause}]"
     curve, bounds = result.curve(quantity), result.bounds.loc[quantity]
-    if ax is None:
-        _, ax = plt.subplots()
+    ax = axes_for(ax)
     interval = f"{100 * result.level:g}% interval"
     ax.plot(curve["estimate"], color=COLORS.blue, label="estimate")
     ax.fill_between(
@@ -30,6 +44,7 @@ def plot_sensitivity(result: Sensitivity, quantity: str, ax: Axes | None = None)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.margins(x=0)
-    ax.set(xlabel=f"odds ratio of masking, cause {result.cause} to the others", ylabel=quantity)
+    ax.set_xlabel(f"Odds ratio of masking, cause {plain(result.cause)} to the others")
+    ax.set_ylabel(plain(quantity))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax

@@ -1,0 +1,81 @@
+"""The 2016 paper's simulation against closed forms, and coverage in the identifiable models."""
+
+import numpy as np
+import pytest
+import sympy
+from scipy import stats
+
+import maskedrisks as mr
+from maskedrisks.studies import misaii2016, run_study
+from maskedrisks.studies.record import printed, reproduce
+
+FIRST = misaii2016.SCENARIOS.loc[1].to_dict()
+
+
+@pytest.fixture(scope="module")
+def results():
+    return misaii2016.simulation(40, seed=1, free=False)
+
+
+def test_the_two_forms_of_the_bias_are_one():
+    first, second, q1, q2 = sympy.symbols("first second q1 q2", positive=True)
+    total = first + second
+    mean = (q1 * first + q2 * second) / total
+    bias = total * first * (1 - q1) / (first * (1 - q1) + second * (1 - q2)) - first
+    assert sympy.simplify(bias - first * (mean - q1) / (1 - mean)) == 0
+    assert sympy.simplify(bias - first * second * (q2 - q1) / (total * (1 - mean))) == 0
+
+
+def test_simulated_ignorable_bias_agrees_with_the_closed_form(results):
+    rates = misaii2016.SCENARIOS[["rate[1]", "rate[2]"]].to_numpy()
+    # In a complete sample of n the mean is n / (n - 1) times the limit.
+    exact = misaii2016.ignorable_limit(rates, misaii2016.masking_chances()) * 100 / 99 - rates
+    columns = ["ignorable: rate[1]", "ignorable: rate[2]"]
+    z = (results["mean"].unstack()[columns] - exact) / results["mean_se"].unstack()[columns]
+    assert (z**2).sum().max() < stats.chi2.ppf(0.999, 12)
+
+
+def test_the_limit_holds_for_three_causes_under_censoring():
+    rates, chances = [0.2, 0.3, 0.5], [0.1, 0.7, 0.3]
+    model = mr.SeriesModel([mr.Exponential()] * 3, mr.CauseDependentMasking())
+    data = model.simulate(rates + chances, 50_000, observation=mr.TypeI(0.8), seed=1)
+    fit = mr.fit_closed_form(mr.SeriesModel([mr.Exponential()] * 3), data)
+    assert (abs(fit.params - misaii2016.ignorable_limit(rates, chances)) < 4 * fit.std_error).all()
+
+
+def test_one_reading_alone_reproduces_the_masking_rates():
+    column = printed("misaii2016", 1).query("column == 'MP'")["value"].to_numpy()
+    misses = misaii2016.masking_rates().sub(column, axis=0).abs().max()
+    assert misses["logit P(masked)", "codes 0, 1"] < 1
+    assert (misses > 30).sum() == 3
+
+
+def test_the_simulated_percentages_agree_with_table_1(results):
+    cells = reproduce("misaii2016", 1, misaii2016.table_1(results), printed_replications=100).frame
+    assert len(cells) == 72
+    assert cells.loc[cells["column"].isin(["CP", "MP"]), "verdict"].eq("agrees").all()
+
+
+@pytest.mark.parametrize("effect", [0, 2.5])
+def test_the_closed_form_is_the_general_fit(effect):
+    data = misaii2016.MODEL.simulate(FIRST, 100, seed=1)
+    fit = misaii2016.MODEL.fix({"effect[2]": effect}).fit(data)
+    rates = misaii2016.rates_given_odds_ratio(data, np.exp(effect))
+    np.testing.assert_allclose(rates, fit.params[:2], rtol=1e-4)
+    with pytest.raises(mr.EstimationError, match="Every failure is masked"):
+        misaii2016.rates_given_odds_ratio(data.hide_causes(), 1)
+
+
+def test_two_starts_end_far_apart_and_equally_high():
+    data = misaii2016.MODEL.simulate(FIRST, 100, seed=1)
+    ends = np.array([misaii2016.climb(data, x) for x in (list(FIRST.values()), [0.5, 0.5, 0, 0])])
+    assert np.ptp(misaii2016.MODEL.loglik(data, ends)) < 1e-5
+    assert np.ptp(ends[:, 0]) > 0.1
+
+
+@pytest.mark.parametrize("case", misaii2016.IDENTIFIABLE)
+def test_intervals_cover_in_the_identifiable_models(case):
+    settings = {"case": case, "units": 500}
+    study = run_study(misaii2016.coverage_experiment, 40, seed=2, settings=settings, workers=1)
+    assert study.failures.empty
+    assert study.results.sum().min() >= stats.binom.ppf(0.001, 40, 0.95)
