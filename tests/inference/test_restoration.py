@@ -41,7 +41,7 @@ def test_valid_version_finds_the_windshield_posterior(maximise):
 def test_mean_equals_quadrature(compiled, runs):
     """With both shapes known, the posterior of the two scales is an integral over a plane."""
     model = mr.SeriesModel([mr.Weibull(shape=1), mr.Weibull(shape=3)])
-    data = model.simulate([2, 2], 30, observation=mr.TypeI(1.5), seed=1).hide_causes()
+    data = model.simulate([2, 1.5], 80, observation=mr.TypeI(1.5), seed=1).hide_causes()
     grid = np.stack(np.meshgrid(*[np.geomspace(0.5, 60, 150)] * 2), axis=-1).reshape(-1, 2)
     log_prior = stats.gengamma.logpdf(grid, 5, [-1, -3], scale=4).sum(axis=1)
     mass = np.exp(model.loglik(data, grid) + log_prior) * grid.prod(axis=1)

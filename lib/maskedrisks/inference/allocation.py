@@ -64,8 +64,8 @@ class Quantities:
     def estimate(self, fit: Fit) -> Array:
         """Return each quantity's estimate and interval, shape (3, names)."""
         with np.errstate(all="ignore"):
-            half = NormalDist().inv_cdf((1 + self.level) / 2)
-            half *= np.sqrt(delta_variance(fit._curvature, self.unbounded))
+            error = np.sqrt(delta_variance(fit._curvature, self.unbounded))
+            half = NormalDist().inv_cdf((1 + self.level) / 2) * error
             centre = self.unbounded(fit.point[None])[0]
             ends = np.array([centre, centre - half, centre + half])
             ends[:, self._shares] = 1 / (1 + np.exp(-ends[:, self._shares]))
@@ -114,7 +114,7 @@ def allocation_bounds(likelihood: Likelihood, quantities: Quantities) -> Array:
                     if allocation == last:
                         break
 
-    estimate, lower, upper = np.moveaxis(seen, 1, 0)
+    estimate, lower, upper = np.stack(seen, axis=1)
     least, greatest = quantities.domain()
     # An allocation that leaves a quantity undefined rules out none of its values. One that puts
     # its estimate at an end of the range leaves no interval, but the others give the far end.

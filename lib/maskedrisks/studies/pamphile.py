@@ -99,7 +99,7 @@ def _gibbs(data: mr.MaskedData, rng: np.random.Generator) -> dict[str, float]:
 
 def _emcee(data: mr.MaskedData, rng: np.random.Generator) -> dict[str, float]:
     """Return posterior medians from a short run, enough for an error well below their spread."""
-    post = MODEL.sample(data, prior=prior(data), walkers=48, warmup=40, steps=40, seed=rng)
+    post = MODEL.sample(data, prior=prior(data), walkers=48, warmup=15, steps=25, seed=rng)
     return with_mttf(post.params)
 
 
@@ -121,7 +121,7 @@ _ESTIMATORS: dict[str, Callable[..., dict[str, float]]] = {
 
 
 def _finite(point: Array) -> dict[str, float]:
-    """Name a maximiser's last point. It is finite even if a cause vanished, so no sample is lost."""
+    """Name a last point, which is finite even if a cause vanished, so that no sample is lost."""
     return dict(zip(MODEL.names, point, strict=True))
 
 
