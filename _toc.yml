@@ -24,6 +24,7 @@ parts:
     chapters:
       - file: book/weibull-likelihood
       - file: book/weibull-bayes
+      - file: book/weibull-study
       - file: book/windshields
   - caption: Putting it to work
     numbered: 2
