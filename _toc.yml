@@ -13,6 +13,7 @@ parts:
       - file: book/coverage
       - file: book/mice
       - file: book/progressive-censoring
+      - file: book/progressive-study
   - caption: Masking that depends on the cause
     numbered: 2
     chapters:
