@@ -7,7 +7,7 @@ too, as do functions that return a log density. Dicts compose with ``|``:
 
 >>> from maskedrisks import priors
 >>> shapes = {"shape": priors.ScaledBeta(1.1, 1.1, lower=0.5, upper=10)}
->>> prior = shapes | {"scale[1]": priors.LogNormal(median=5000, sigma=1)}
+>>> prior = shapes | {"scale[1]": priors.Lognormal(median=5000, sigma=1)}
 
 A parameter that the dict leaves out gets the default. It is weak, and does not depend on the time
 unit because it refers to t0, the largest time in the data:
@@ -30,7 +30,7 @@ from maskedrisks.model.priors import (
     Gamma,
     GeneralizedInverseGamma,
     InverseGamma,
-    LogNormal,
+    Lognormal,
     LogUniform,
     Normal,
     PoweredInverseGamma,
@@ -45,8 +45,8 @@ __all__ = [
     "Gamma",
     "GeneralizedInverseGamma",
     "InverseGamma",
-    "LogNormal",
     "LogUniform",
+    "Lognormal",
     "Normal",
     "PoweredInverseGamma",
     "Prior",

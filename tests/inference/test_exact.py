@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import maskedrisks as mr
-from maskedrisks.priors import Beta, DirichletGamma, Gamma, LogNormal, LogUniform
+from maskedrisks.priors import Beta, DirichletGamma, Gamma, Lognormal, LogUniform
 
 MICE = mr.datasets.mice()
 SYMMETRIC = mr.SeriesModel([mr.Exponential()] * 2, masking=mr.SymmetricMasking())
@@ -173,7 +173,7 @@ def test_improper_posteriors_are_refused_with_the_reason():
     ("model", "data", "prior", "reason"),
     [
         (PARETO, SAMPLE, None, "default prior"),
-        (PARETO, SAMPLE, {"shape": LogNormal(1, 1)}, "not conjugate"),
+        (PARETO, SAMPLE, {"shape": Lognormal(1, 1)}, "not conjugate"),
         (PARETO, SAMPLE, UNEQUAL | {"masked": stats.uniform()}, "Beta prior"),
         (mr.SeriesModel([mr.Pareto()] * 2), SAMPLE, UNEQUAL, "known threshold"),
         (mr.SeriesModel([mr.Weibull(shape=2)] * 2), SAMPLE, {"scale": Gamma(1, 1)}, "conjugate"),

@@ -70,7 +70,7 @@ PRIORS = {
     "conjugate": {"shape": priors.Gamma(4, 3), "scale": priors.GeneralizedInverseGamma(2, 2)},
     "powered": {"shape": priors.Gamma(4, 3), "scale": priors.PoweredInverseGamma(2, 5)},
     "inverse gamma": {"shape": priors.Normal(1.5, 1), "scale": priors.InverseGamma(3, 6)},
-    "lognormal": {"shape": priors.InverseGamma(4, 5), "scale": priors.LogNormal(3, 0.7)},
+    "lognormal": {"shape": priors.InverseGamma(4, 5), "scale": priors.Lognormal(3, 0.7)},
     "vague gamma shape": {"shape": priors.Gamma(0.6, 0.4), "scale": priors.Gamma(3, 1)},
     "not log-concave": {
         "shape": priors.ScaledBeta(0.6, 0.8, 0.5, 4),

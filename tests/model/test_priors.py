@@ -10,7 +10,7 @@ from maskedrisks.model.model_prior import ModelPrior
 SHAPE = np.array(2.5)
 LAWS = [
     (priors.Normal(1, 2), (), stats.norm(1, 2)),
-    (priors.LogNormal(3, 0.5), (), stats.lognorm(0.5, scale=3)),
+    (priors.Lognormal(3, 0.5), (), stats.lognorm(0.5, scale=3)),
     (priors.Gamma(2, 3), (), stats.gamma(2, scale=1 / 3)),
     (priors.InverseGamma(2, 3), (), stats.invgamma(2, scale=3)),
     (priors.Beta(0.5, 2), (), stats.beta(0.5, 2)),

@@ -30,7 +30,7 @@ def _terms(name: str, prior: priors.Prior) -> dict[str, float]:
             return {"power": -shape - 1, "inverse": scale}
         case priors.LogUniform():
             return {"power": -1.0}
-        case priors.LogNormal(median, sigma):
+        case priors.Lognormal(median, sigma):
             return {"power": math.log(median) / sigma**2 - 1, "log_square": 0.5 / sigma**2}
         case priors.Normal(mean, sd):
             return {"linear": -mean / sd**2, "quadratic": 0.5 / sd**2}
@@ -136,7 +136,7 @@ class LifetimePlan:
                 self._plan_joint(shape, rate)
             case _NormalLevel():
                 update = codes.LEVEL
-                _store(record, _terms(name, priors.LogNormal(1.0, _LEVEL_SD)))
+                _store(record, _terms(name, priors.Lognormal(1.0, _LEVEL_SD)))
             case _:
                 terms = _terms(name, prior)
                 _store(record, terms)

@@ -224,9 +224,9 @@ def _default(parameter: Parameter, is_level: bool, time: float) -> Prior:
         shape, power = parameter.stretch
         return _NormalLevel(time, shape.partition("[")[0], power)
     return {
-        "shape": priors.LogNormal(1.0, _LEVEL_SD if is_level else 1.5),
-        "scale": priors.LogNormal(time, _LEVEL_SD),
-        "rate": priors.LogNormal(1 / time, _LEVEL_SD),
+        "shape": priors.Lognormal(1.0, _LEVEL_SD if is_level else 1.5),
+        "scale": priors.Lognormal(time, _LEVEL_SD),
+        "rate": priors.Lognormal(1 / time, _LEVEL_SD),
         "threshold": priors.LogUniform(),
         "probability": priors.Beta(1, 1),
         "real": priors.Normal(0, 2.5),

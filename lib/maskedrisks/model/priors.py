@@ -84,7 +84,7 @@ class Normal(_Checked):
 
 
 @dataclass(frozen=True)
-class LogNormal(_Checked):
+class Lognormal(_Checked):
     """The log is normal, with mean ``log(median)`` and standard deviation ``sigma``."""
 
     median: float
