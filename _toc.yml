@@ -19,6 +19,7 @@ parts:
     chapters:
       - file: book/dependent-masking
       - file: book/two-stage-masking
+      - file: book/two-stage-bayes
       - file: book/sensitivity
   - caption: Every cause masked
     numbered: 2
