@@ -72,6 +72,17 @@ def test_the_batched_simulator_has_the_laws_of_the_scheme():
     assert (bai.simulate(generators(5), 12, 5, 0.0, 0.2).removals == [0, 0, 0, 0, 7]).all()
 
 
+def test_the_posterior_is_calibrated_when_the_shapes_come_from_the_prior():
+    # Given any data the interval then holds the truth with probability 0.95, so also on average.
+    size, rng = 4000, np.random.default_rng(2)
+    shapes = np.column_stack([rng.gamma(one.shape, 1 / one.rate, size) for one in bai.PRIOR])
+    found = bai.analyse(bai.simulate(generators(size), 30, 15, 0.1, 0.6, shapes))
+    truths = [*shapes.T, bai.MISSION ** -shapes.sum(axis=1)]
+    for name, truth in zip([*MODEL.names, "reliability"], truths, strict=True):
+        for missed in (truth < found[f"Bayes {name} lower"], truth > found[f"Bayes {name} upper"]):
+            assert stats.binomtest(missed.sum(), size, 0.025).pvalue > 1e-3, name
+
+
 # Mean and MSE from a separate, plain implementation with 200,000 replications, digits as given.
 REFERENCE = {
     (30, 15): "0.858 0.110 0.1045 0.0009 0.7627 0.0032 0.833 0.031 0.1102 0.0011 0.7844 0.0011",

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from maskedrisks._typing import Array
@@ -60,11 +61,19 @@ class Samples(NamedTuple):
 
 
 def simulate(
-    rngs: Sequence[np.random.Generator], units: int, failures: int, removal: float, masking: float
+    rngs: Sequence[np.random.Generator],
+    units: int,
+    failures: int,
+    removal: float,
+    masking: float,
+    shapes: ArrayLike = SHAPES,
 ) -> Samples:
-    """Run one test for each generator, failure by failure; ``removal`` must be below 1."""
+    """Run one test for each generator, failure by failure; ``removal`` must be below 1.
+
+    ``shapes`` is the pair of true shapes, or an array with a pair for each test.
+    """
     uniform = np.array([rng.random((4, units)) for rng in rngs])
-    latent = (1 - uniform[:, :2]) ** (-1 / np.array(SHAPES)[:, None])
+    latent = (1 - uniform[:, :2]) ** (-1 / np.asarray(shapes)[..., None])
     life, first = latent.min(axis=1), latent.argmin(axis=1) + 1
     # Binomial removals: each of the spare places is given up after a geometric number of failures.
     with np.errstate(divide="ignore"):
