@@ -127,6 +127,17 @@ def test_jeffreys_prior_of_three_causes():
     assert same(matrix.det(), d**4 * (1 - q) / (q * sp.Mul(*shares) * total**2))
 
 
+def test_the_reference_prior_of_a_weibull_in_either_order():
+    shape, scale, a, b, c = sp.symbols("shape scale a b c", positive=True)
+    of_logs = shape**2 * sp.Matrix([[a, b], [b, c]])  # for the spread and location of log(life)
+    jacobian = sp.Matrix([1 / shape, sp.log(scale)]).jacobian([shape, scale])
+    matrix = jacobian.T * of_logs * jacobian
+    assert same(matrix.det(), (a * c - b**2) / scale**2)
+    for groups in permutations([(shape,), (scale,)]):
+        square = squared_reference_prior(matrix.subs({a: 3, b: 1, c: 2}), [shape, scale], groups)
+        assert sp.simplify(square * (shape * scale) ** 2).is_number
+
+
 # The mice
 
 
@@ -184,6 +195,21 @@ def test_the_log_uniform_prior_gives_the_mle_as_its_mean():
     assert posterior.marginal("masked").mean() == pytest.approx(7 / 60)
 
 
+def test_emcee_finds_the_exact_mixture_under_cause_dependent_masking():
+    given = np.arange(7)  # the masked deaths that belong to cause 1
+    first, second = 44.5 + given, 14.5 - given
+    weights = special.comb(6, given) * special.beta(first, second)
+    weights *= special.beta(given + 1, 45) * special.beta(7 - given, 8 + 20)
+    model = mr.SeriesModel([mr.Exponential()] * 2, masking=mr.CauseDependentMasking())
+    prior = {"rate": mr.priors.DirichletGamma(), "masked[2]": mr.priors.Beta(1, 20)}
+    with pytest.warns(mr.IdentifiabilityWarning):
+        posterior = model.sample(MICE, prior=prior, seed=1)
+    rates = posterior.draws[["rate[1]", "rate[2]"]]
+    nu = rates["rate[1]"] / rates.sum(axis=1)
+    error = nu.std() / np.sqrt(posterior.diagnostics["ess_bulk"].min())
+    assert abs(nu.mean() - np.average(first / 59, weights=weights)) < 4 * error
+
+
 def test_two_weibulls_fit_the_mice_far_better_than_two_exponentials():
     exponential = mr.SeriesModel([mr.Exponential()] * 2).fit(MICE)
     weibull = mr.SeriesModel([mr.Weibull()] * 2).fit(MICE)
@@ -206,6 +232,25 @@ def test_tables_1_to_4_have_the_reference_values():
     assert (cells["value"] - cells["regenerated"]).abs().max() < 0.0071
     differing = cells.query("verdict == 'differs'")[["table", "row", "column"]]
     assert differing.to_numpy().tolist() == [[3, "n=15: rate[1]", "q=0.8"]]
+
+
+@pytest.mark.parametrize(("tables", "best"), [((1, 2), 0.002), ((3, 4), 0.0012)])
+def test_the_second_rate_that_best_fits_the_printed_tables(tables, best):
+    def cells(rate):
+        frames = [reproduce("xu", n, xu.coverage_table(n, second_rate=rate)).frame for n in tables]
+        return pd.concat(frames)
+
+    def misfit(rate):
+        return (cells(rate).eval("(value - regenerated) / printed_se") ** 2).mean()
+
+    assert misfit(best) < min(misfit(best - 1e-4), misfit(best + 1e-4))
+    assert (cells(best)["verdict"] == "agrees").all()
+
+
+@pytest.mark.parametrize("rate", [0, -0.001, np.inf, np.nan])
+def test_the_second_rate_must_be_positive(rate):
+    with pytest.raises(ValueError, match="second_rate"):
+        xu.coverage_table(3, second_rate=rate)
 
 
 def outcomes(failures, masked, nu):
@@ -282,8 +327,9 @@ def test_mirror_images_add_to_one(alpha, failures, masked, nu):
 
 
 def test_jeffreys_prior_has_no_such_symmetry():
-    mirror = xu.masked_coverage(0.95, 5, 0.5, "Jeffreys")
-    assert xu.masked_coverage(0.05, 5, 0.5, "Jeffreys") + mirror != pytest.approx(1, abs=0.01)
+    mirror = xu.masked_coverage(0.95, 5, 0.4, "Jeffreys")
+    # With all five masked, the 5% quantile is 0.58 and misses 0.6. The mirror image misses too.
+    assert xu.masked_coverage(0.05, 5, 0.6, "Jeffreys") + mirror == pytest.approx(1 - 0.6**5)
 
 
 def test_coverage_averaged_over_the_prior_is_nominal():

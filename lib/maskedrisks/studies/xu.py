@@ -131,17 +131,24 @@ def unbiased_variance(rate: float, other: float, failures: int, masked: ArrayLik
     return (rate**2 + (failures - 1) * rate * other * reciprocal) / (failures - 2)
 
 
-def coverage_table(number: int) -> pd.DataFrame:
+def coverage_table(number: int, *, second_rate: float | None = None) -> pd.DataFrame:
     """Return the exact values of one of Tables 1-4, in the form that `reproduce` takes.
+
+    ``second_rate`` replaces the rate of cause 2 that the paper states. That of cause 1 is 0.001.
 
     Examples
     --------
-    >>> coverage_table(1).round(4).iloc[0].tolist()
-    ['n=5: rate[1]', 'q=0.1', 0.0386, 0.0019]
+    >>> coverage_table(1).round(4).head(1)
+                row column  regenerated  printed_se
+    0  n=5: rate[1]  q=0.1       0.0386      0.0019
     """
     if number not in _DESIGNS:
         raise ValueError(f"The coverage tables are 1 to 4, not {number!r}.")
     alpha, *rates = _DESIGNS[number]
+    if second_rate is not None:
+        if not 0 < second_rate < np.inf:
+            raise ValueError(f"second_rate must be positive and finite, not {second_rate!r}.")
+        rates[1] = second_rate
     cells = [
         (f"n={size}: rate[{cause}]", f"q={masked:g}", value)
         for size in _SIZES
