@@ -44,15 +44,19 @@ def test_exponential_bounds_give_a_cause_none_or_all_of_the_masked(mice):
 
 def test_weibull_bounds_match_all_64_allocations():
     model, rows = mr.SeriesModel([mr.Weibull()] * 2), np.flatnonzero(MICE.candidates.all(axis=1))
-    estimates = []
+    estimates, intervals = [], []
     for allocation in product(np.eye(2, dtype=bool), repeat=6):
         candidates = MICE.candidates.copy()
         candidates[rows] = allocation
         data = mr.MaskedData(MICE.time, MICE.status, candidates, MICE.causes)
-        estimates.append(model.fit(data).params)
+        fit = model.fit(data)
+        estimates.append(fit.params)
+        intervals.append(fit.interval(method="wald"))
     bounds = mr.sensitivity(model, MICE, odds_ratios=[1]).bounds.iloc[:4]
     np.testing.assert_allclose(bounds["least"], np.min(estimates, axis=0), rtol=1e-4)
     np.testing.assert_allclose(bounds["greatest"], np.max(estimates, axis=0), rtol=1e-4)
+    np.testing.assert_allclose(bounds["lower"], np.min(intervals, axis=(0, 2)), rtol=1e-3)
+    np.testing.assert_allclose(bounds["upper"], np.max(intervals, axis=(0, 2)), rtol=1e-3)
 
 
 def test_partial_sets_and_a_second_stage():

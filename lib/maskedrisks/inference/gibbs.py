@@ -69,8 +69,9 @@ def sample_gibbs(
     A sweep gives each masked failure a cause j with probability proportional to
     ``P(record | t, j) * h_j(t)``. Given the causes, the likelihood factorises. Rates, scales and
     masking probabilities with conjugate priors have gamma and Dirichlet conditionals. Shapes,
-    regression coefficients and the other scales are drawn exactly by adaptive rejection sampling,
-    or by a slice-sampling step where a prior or an entry time breaks log-concavity.
+    regression coefficients and the other scales are drawn exactly by rejection sampling, adaptive
+    unless a simple envelope serves, or by a slice-sampling step where a prior or an entry time
+    breaks log-concavity.
 
     The first call compiles the sampler, which takes some seconds; the result is kept on disk.
 

@@ -241,6 +241,24 @@ def draw_shape(
 
 
 @kernel
+def _try_gamma_envelope(rng: np.random.Generator, args: Any) -> float:
+    """Make one rejection trial for the y of `scale_conditional`; NaN if it fails.
+
+    The likelihood times the prior's power of x is a gamma density in theta. What remains of a gamma
+    or inverse gamma prior is at most 1, and close to 1 if the prior is vague.
+    """
+    failures, gain, offset, prior, total = args
+    shape = failures + (prior.power + 1) / gain
+    if shape < 1:
+        return math.nan
+    y = (math.log(rng.standard_gamma(shape) / total) - offset) / gain
+    x = math.exp(y)
+    inside = prior.lower < x < prior.upper
+    accepted = inside and rng.standard_exponential() > prior.linear * x + prior.inverse / x
+    return y if accepted else math.nan
+
+
+@kernel
 def draw_scale(rng: np.random.Generator, cause: Any, prior: Any, total: float, hull: Array) -> None:
     """Update one scale, or rate, given its shape; `total` is S at that shape."""
     if cause.scale_update == CONJUGATE:
@@ -257,8 +275,11 @@ def draw_scale(rng: np.random.Generator, cause: Any, prior: Any, total: float, h
     if cause.scale_update == SLICE:
         y = _slice_step(rng, scale_conditional, args, y, 2 * width)
     else:
-        lower, upper = math.log(prior.lower), math.log(prior.upper)
-        y = draw_log_concave(rng, scale_conditional, args, y, width, lower, upper, hull)
+        trial = _try_gamma_envelope(rng, args) if prior.log_square == 0 else math.nan
+        if math.isnan(trial):
+            lower, upper = math.log(prior.lower), math.log(prior.upper)
+            trial = draw_log_concave(rng, scale_conditional, args, y, width, lower, upper, hull)
+        y = trial
     cause.log_scale = -(gain * y + offset) / cause.shape
 
 

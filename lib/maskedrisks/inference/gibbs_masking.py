@@ -98,6 +98,20 @@ def refresh_chances(glm: Regression) -> None:
 
 
 @kernel
+def _try_prior_envelope(rng: np.random.Generator, args: Any, curvature: float) -> float:
+    """Make one rejection trial under the prior times the likelihood's tangent; NaN if it fails.
+
+    Where the prior outweighs the data this nearly always succeeds, at half the cost of a hull. An
+    accepted trial is an exact draw, so any exact method may follow a failed one.
+    """
+    value, slope = _along_axis(0.0, args)
+    step = slope / curvature + rng.standard_normal() / math.sqrt(curvature)
+    envelope = value + (slope - curvature * step / 2) * step
+    accepted = _along_axis(step, args)[0] > envelope - rng.standard_exponential()
+    return step if accepted else math.nan
+
+
+@kernel
 def draw_coefficients(rng: np.random.Generator, glm: Regression, hull: Array) -> None:
     """Update the coefficients. Under all three links their conditional is log-concave."""
     for axis in range(len(glm.axes)):
@@ -107,7 +121,10 @@ def draw_coefficients(rng: np.random.Generator, glm: Regression, hull: Array) ->
             slope -= weight * (glm.coefficients[m] - glm.prior_mean[m])
             curvature += weight * glm.axes[axis, m]
         args = (glm.link, axis, glm.predictor, glm.loading, glm.tally, slope, curvature)
-        step = draw_log_concave(rng, _along_axis, args, 0.0, 1.0, -math.inf, math.inf, hull)
+        # The whole curvature along an axis is about 1, so this is the prior's share of it.
+        step = _try_prior_envelope(rng, args, curvature) if curvature > 0.5 else math.nan
+        if math.isnan(step):
+            step = draw_log_concave(rng, _along_axis, args, 0.0, 1.0, -math.inf, math.inf, hull)
         for m in range(len(glm.coefficients)):
             glm.coefficients[m] += step * glm.axes[axis, m]
         for site in range(glm.predictor.shape[0]):
