@@ -9,6 +9,8 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 STUDY_CACHE := MASKEDRISKS_CACHE="$(CURDIR)/.study_cache"
 ONE_CORE_EACH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MASKEDRISKS_WORKERS=1
+# Compiling every installed file would take longer than the rest of the installation.
+PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
 
 export MASKEDRISKS_SCALE := $(SCALE)
 # Numba does not notice a change in a function that a cached one calls from another file.
@@ -66,9 +68,9 @@ clean:
 
 $(INSTALLED): requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt
+	$(BIN)/python -m pip install $(PIP_FLAGS) -r requirements.txt
 	touch $@
 
 $(VENV)/.bench-installed: $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e ".[bench]"
+	$(BIN)/python -m pip install $(PIP_FLAGS) -r requirements.txt -e ".[bench]"
 	touch $@

@@ -65,6 +65,7 @@ sphinx:
     html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: []  # or the search box shows twice
+    latex_additional_files: [book/_ext/bbm.sty]
     latex_use_xindy: false
     latex_show_urls: "no"
     latex_elements:
