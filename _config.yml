@@ -75,4 +75,4 @@ sphinx:
       makeindex: ""
       sphinxsetup: verbatimforcewraps=true
       fvset: '\fvset{fontsize=\footnotesize}'
-      extrapackages: '\usepackage{adjustbox,booktabs}'
+      extrapackages: '\usepackage{adjustbox,booktabs}\setmonofont{DejaVu Sans Mono}[Scale=0.85]'

@@ -14,6 +14,7 @@ def setup(app: Sphinx) -> None:
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("source-read", unbracket_grades)
     app.connect("doctree-read", repair_outputs)
+    app.connect("doctree-resolved", unbox_proofs)
 
 
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict, doctree: object) -> None:
@@ -39,3 +40,13 @@ def repair_outputs(app: Sphinx, doctree: nodes.document) -> None:
     for block in list(doctree.findall(nodes.math_block)):
         if block.astext().startswith(LATEX_MARK):
             block.replace_self(nodes.raw("", block.astext(), format="latex"))
+
+
+def unbox_proofs(app: Sphinx, doctree: nodes.document, page: str) -> None:
+    """On paper, set a proof as text that ends in a square, not as a box with an empty title."""
+    if app.builder.format != "latex":
+        return
+    for box in list(doctree.findall(nodes.admonition)):
+        if "proof" in box["classes"]:
+            square = nodes.raw("", r"\nopagebreak\hspace*{\fill}$\square$\par", format="latex")
+            box.parent.replace(box, [*box.children, square])

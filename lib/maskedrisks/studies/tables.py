@@ -91,7 +91,10 @@ class Table:
         ]
         caption = rf"\noindent\textbf{{{_latex(self.caption)}}}\par\nopagebreak\smallskip"
         note = rf"\nopagebreak\noindent{{\footnotesize {_latex(self.note)}\par}}"
-        return "\n".join([LATEX_MARK, r"\par\medskip{\small", caption, *pieces, note, r"}\medskip"])
+        # In one box, so that no page ends between the caption and the first rows.
+        top = rf"\noindent\begin{{minipage}}{{\linewidth}}{caption}{pieces[0]}\end{{minipage}}\par"
+        parts = [r"\par\medskip{\small", top, *pieces[1:], note, r"}\medskip"]
+        return "\n".join([LATEX_MARK, *parts])
 
 
 def table(
