@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import maskedrisks as mr
+from maskedrisks.inference.diagnosis import coinciding_shapes
 from maskedrisks.inference.row_likelihood import RowLikelihood
 from maskedrisks.model.likelihood import Likelihood
 
@@ -207,3 +208,101 @@ def test_impossible_requests_are_refused():
         mr.identifiability(FREE, MICE, params=np.ones((2, 4)))
     with pytest.raises(mr.EstimationError, match="impossible"):
         mr.identifiability(mr.SeriesModel([mr.Pareto()] * 2), MICE, params=[1, 5000, 1])
+
+
+SWAPS = {
+    "regression": mr.SeriesModel(WEIBULLS, mr.GLMMasking()),
+    "by cause": mr.SeriesModel(WEIBULLS, mr.CauseDependentMasking()),
+    "one scale": mr.SeriesModel(WEIBULLS, shared="scale"),
+    "unlike ranges": mr.SeriesModel([mr.Weibull(), mr.Weibull(max_shape=10)]),
+}
+
+
+@pytest.mark.parametrize("model", SWAPS.values(), ids=SWAPS)
+def test_causes_that_are_never_told_apart_can_swap(model):
+    check = mr.identifiability(model, mr.datasets.windshield())
+    assert check.verdict == "identifiable up to labels"
+    assert check.equivalent.empty
+    assert "Causes 1 and 2 can swap" in repr(check)
+
+
+@pytest.mark.parametrize(
+    "families",
+    [
+        [mr.Weibull(shape=0.7), mr.Weibull(shape=3)],
+        [mr.Weibull(max_shape=1), mr.Weibull(min_shape=1.5)],
+        [mr.Exponential(), mr.Weibull()],
+    ],
+    ids=repr,
+)
+def test_what_is_known_of_each_cause_prevents_a_swap(families):
+    check = mr.identifiability(mr.SeriesModel(families), mr.datasets.windshield())
+    assert check.verdict == "identifiable"
+
+
+def test_a_swap_takes_the_masking_chances_with_it():
+    model, truth = mr.SeriesModel(WEIBULLS, mr.CauseDependentMasking()), [0.8, 1, 3, 1, 0.3, 0.7]
+    data = model.simulate(truth, 100, seed=1).hide_causes()
+    assert mr.identifiability(model, data, params=truth).verdict == "identifiable up to labels"
+    known = model.fix({"masked[1]": 0.3, "masked[2]": 0.7})
+    assert mr.identifiability(known, data, params=truth[:4]).verdict == "identifiable"
+
+
+def test_a_swap_of_shapes_under_one_scale_is_no_rival_maximum():
+    assert SWAPS["one scale"].fit(mr.datasets.windshield()).warnings == ()
+
+
+def test_a_regression_on_wholly_masked_data_says_what_to_do():
+    with pytest.warns(mr.IdentifiabilityWarning, match="every failure is masked"):
+        fit = SWAPS["regression"].fit(mr.datasets.windshield())
+    assert fit.loglik == pytest.approx(-170.43109, abs=1e-5)
+
+
+def test_only_proportional_hazards_act_as_one_cause():
+    model = mr.SeriesModel([mr.Lognormal()] * 2, shared="sigma")
+    data = model.simulate([1, 1, 1.3], 100, seed=1).hide_causes()
+    assert coinciding_shapes(Likelihood(model, data), np.array([1, 1, 1.3])) == []
+    assert coinciding_shapes(Likelihood(model, data), np.array([1, 1.3, 1.3])) == [(0, 1)]
+    assert mr.identifiability(model, data, params=[1, 1, 1.3]).verdict.endswith("up to labels")
+    paretos = mr.SeriesModel([mr.Pareto()] * 2)
+    with pytest.warns(mr.IdentifiabilityWarning, match=r"not determine shape\[1\], shape\[2\]"):
+        paretos.fit(paretos.simulate([1, 2, 1.5], 50, seed=1).hide_causes())
+
+
+@pytest.mark.parametrize("counts", [(3, 2, 2, 8), (2, 5, 1, 7), (1, 1, 1, 1)])
+def test_a_ridge_is_found_beside_a_coefficient_that_runs_off(counts):
+    # The masked failures can be shared among four causes in three independent ways.
+    sets = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1], [1, 1, 1, 1]], bool)
+    data = mr.MaskedData(np.ones(4), [0] * 4, sets, ("1", "2", "3", "4"), count=counts)
+    check = mr.identifiability(mr.SeriesModel([mr.Exponential()] * 4, mr.GLMMasking()), data)
+    assert len(check.flat) == 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cause_that_is_never_diagnosed_alone_leaves_the_lifetimes_as_they_are(seed):
+    causes, sets = [mr.Exponential()] * 3, ["1|2", "2|3"]
+    model = mr.SeriesModel(causes, mr.SymmetricMasking(sets))
+    data = model.simulate([1, 2, 3, 0.4, 0.6], 100, seed=seed)
+    with pytest.warns(mr.IdentifiabilityWarning, match="never diagnosed alone"):
+        fit = model.fit(data)
+    plain = mr.SeriesModel(causes).fit(data)
+    np.testing.assert_allclose(fit.params.iloc[:3], plain.params, rtol=1e-3)
+    np.testing.assert_allclose(fit.std_error.iloc[:3], plain.std_error, rtol=1e-3)
+    assert mr.identifiability(model, data).verdict == "identifiable"
+    by_cause = mr.SeriesModel(causes, mr.CauseDependentMasking(sets))
+    with pytest.raises(mr.EstimationError, match="never diagnosed alone"):
+        mr.identifiability(by_cause, data, params=[1, 2, 3, 0.4, 0.4, 0.6, 0.6])
+
+
+def test_a_verdict_does_not_hide_a_parameter_on_its_edge():
+    model = mr.SeriesModel([mr.Weibull()])
+    one = model.simulate([2, 1], 1, seed=1)
+    assert "no proper estimate of shape[1]" in repr(mr.identifiability(model, one))
+    with pytest.warns(mr.IdentifiabilityWarning, match="1 distinct row for 2 parameters"):
+        mr.identifiability(model, one, params=[2, 1])
+
+
+def test_params_outside_their_range_are_not_moved_into_it():
+    model, truth = mr.SeriesModel(WEIBULLS), [1, 2, 30, 1]
+    with pytest.raises(ValueError, match=r"shape\[2\] = 30 lies outside"):
+        mr.identifiability(model, model.simulate(truth, 50, seed=1).hide_causes(), params=truth)

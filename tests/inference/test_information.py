@@ -82,3 +82,15 @@ def test_irregular_problems_are_refused():
         mr.expected_information(TWO, [1, 1, 2, 1], 10, observation=mr.TypeII(5))
     with pytest.raises(ValueError, match="2 censoring times"):
         mr.expected_information(TWO, [1, 1, 2, 1], 10, observation=mr.TypeI([1, 2]))
+
+
+def test_an_information_that_cannot_be_computed_is_refused():
+    pairs = mr.SeriesModel([mr.Exponential()] * 3, mr.SymmetricMasking(["1|2", "1|3", "2|3"]))
+    with pytest.raises(ValueError, match="add up to 1"):
+        mr.information_bound(pairs, [1, 2, 3, 0.5, 0.5, 0.5], 10)
+    heavy = mr.SeriesModel([mr.Pareto(threshold=1)])
+    with pytest.raises(ValueError, match="tail is too long"):
+        mr.expected_information(heavy, [0.03], 10)
+    # The expected number of failures, over the squared shape.
+    found = mr.expected_information(heavy, [0.03], 10, observation=mr.TypeI(100))
+    assert found.iloc[0, 0] == pytest.approx(10 * (1 - 100**-0.03) / 0.03**2)

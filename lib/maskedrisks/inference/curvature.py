@@ -10,6 +10,8 @@ from maskedrisks.inference.surface import Surface
 VANISHED = 1e-3
 _NEAR_EDGE = 1e-6
 _EXTREME_LOGIT = 10.0
+_SLIGHT = 1e-2
+_SETTLED = 1e-5
 
 
 def vanished_causes(surface: Surface, points: Array) -> Array:
@@ -17,6 +19,14 @@ def vanished_causes(surface: Surface, points: Array) -> Array:
     model = surface.likelihood.model
     free = [model.name_of(j, f.level) in model.names for j, f in enumerate(model.families)]
     return (surface.likelihood.expected_failures(points) < VANISHED) & free
+
+
+def _derivatives(surface: Surface, z: Array) -> tuple[Array, Array]:
+    """Return the gradient and the Hessian."""
+    # A forward and a backward difference average to a central one.
+    steps = np.array([[1e-5], [-1e-5]]) * np.ones(len(z))
+    slopes, hessians = differentiate(surface.gradient, np.array([z, z]), steps)
+    return slopes[0], hessians.mean(axis=0)
 
 
 class Curvature:
@@ -32,6 +42,8 @@ class Curvature:
         By parameter: whether only vanished causes use it.
     on_edge : array of bool
         By parameter: whether it lies at an end of its range.
+    exhausted : array of bool
+        By parameter: whether it is one of several chances that add up to 1. These are on edge.
     covariance : array
         The pseudo-inverse of the information, with idle and edge parameters held.
     flat : array
@@ -52,16 +64,27 @@ class Curvature:
         at_bound = np.minimum(z - coordinates.lower, coordinates.upper - z) < _NEAR_EDGE
         self.on_edge = (at_bound | (coordinates.logit & (np.abs(z) > _EXTREME_LOGIT))) & ~self.idle
 
-        inner = np.flatnonzero(~self.on_edge & ~self.idle)
         self.covariance, self.flat = np.zeros((size, size)), np.zeros((0, size))
-        if not len(inner):
+        self.exhausted = np.zeros(size, bool)
+        if (self.on_edge | self.idle).all():
             return
-        # A forward and a backward difference average to a central one.
-        steps = np.array([[1e-5], [-1e-5]]) * np.ones(size)
-        hessian = differentiate(surface.gradient, np.array([z, z]), steps)[1].mean(axis=0)
+        slope, hessian = _derivatives(surface, z)
+        self.exhausted = coordinates.logit & ~self.on_edge & ~np.isfinite(hessian.diagonal())
+        self.on_edge |= self.exhausted
+        inner = np.flatnonzero(~self.on_edge & ~self.idle)
         information, axes = np.linalg.eigh(np.nan_to_num(-hessian[np.ix_(inner, inner)]))
         # The coordinates have no unit, so the cut is absolute: a standard error above 300.
-        known = information > 1e-5 + 1e-9 * information.max()
+        cut = 1e-5 + 1e-9 * information.max(initial=0)
+        if ((cut < information) & (information < _SLIGHT)).any():
+            # Beside a curved ridge, the slope that a search leaves over passes for information
+            # along it. One more Newton step towards the crest removes that slope.
+            firm = information >= _SLIGHT
+            step = axes[:, firm] @ (slope[inner] @ axes[:, firm] / information[firm])
+            if slope[inner] @ step < _SETTLED:
+                z[inner] += step
+                hessian = _derivatives(surface, z)[1]
+                information, axes = np.linalg.eigh(np.nan_to_num(-hessian[np.ix_(inner, inner)]))
+        known = information > cut
         basis = np.zeros((size, len(inner)))
         basis[inner] = axes
         self.covariance = (basis[:, known] / information[known]) @ basis[:, known].T

@@ -13,6 +13,10 @@ from maskedrisks.model.likelihood import Likelihood
 
 if TYPE_CHECKING:
     from maskedrisks.inference.fit import Fit
+    from maskedrisks.inference.posterior import Posterior
+
+# The default prior puts under 1% of its mass within this factor of either end of a shape's range.
+_NEAR, _PILED = 1.1, 0.05
 
 
 def require_failures(likelihood: Likelihood) -> None:
@@ -38,7 +42,7 @@ def require_failures(likelihood: Likelihood) -> None:
 
 
 def coinciding_shapes(likelihood: Likelihood, point: Array) -> list[tuple[int, int]]:
-    """Return the pairs of causes, never seen apart, that have one family and one shape."""
+    """Return the pairs of causes, never seen apart, that one shape makes proportional."""
     model, possible = likelihood.model, likelihood.failures.possible
     values = model.expand(point[None]).causes
     pairs = []
@@ -47,7 +51,7 @@ def coinciding_shapes(likelihood: Likelihood, point: Array) -> list[tuple[int, i
         shapes = [
             i
             for i, p in enumerate(family.parameters)
-            if p.stretch is None and p.name != family.level
+            if p.kind == "shape" and p.name != family.level
         ]
         if (
             type(family) is type(model.families[b])
@@ -55,7 +59,12 @@ def coinciding_shapes(likelihood: Likelihood, point: Array) -> list[tuple[int, i
             and all(np.allclose(values[a][i], values[b][i], rtol=1e-2, atol=0) for i in shapes)
             and np.array_equal(possible[:, a], possible[:, b])
         ):
-            pairs.append((a, b))
+            # One shape makes Weibull hazards proportional, but not lognormal ones.
+            twin = [values[a if i in shapes else b][i] for i in range(len(values[a]))]
+            times = likelihood.reference_time * np.array([0.2, 0.45, 1.0])
+            ratio = family.log_hazard(times, *values[a]) - family.log_hazard(times, *twin)
+            if np.ptp(ratio) < 0.05:
+                pairs.append((a, b))
     return pairs
 
 
@@ -67,6 +76,8 @@ def diagnose(fit: "Fit") -> list[Warning]:
         # A threshold's estimate is always its upper limit, and a proportion may well be 0 or 1.
         if model.parameters[index].kind not in ("threshold", "probability"):
             messages.append(_on_edge(fit, int(index)))
+    if curvature.exhausted.any():
+        messages.append(_exhausted(fit))
     pairs = coinciding_shapes(fit._likelihood, fit.point)
     pairs = [pair for pair in pairs if not curvature.vanished[list(pair)].any()]
     for a, b in pairs:
@@ -87,11 +98,60 @@ def _vanished(fit: "Fit", j: int) -> str:
         if evidence.known + evidence.masked
         else f"Cause {label} never fails in these data"
     )
+    family = fit.model.families[j]
+    others = [one.name for one in family.parameters if one.name != family.level]
+    free = " and ".join(one for one in others if f"{one}[{label}]" in fit.model.names)
+    first = f"fix its {free} and " if free else ""
     return (
-        f"{opening}, so its hazard is estimated as zero and it has no finite life or shape. The "
-        "other causes' estimates stand. For a bound on this one, fix its shape and use "
-        "interval(method='profile'), or give it a prior in model.sample."
+        f"{opening}, so its hazard is estimated as zero and its life as infinite. The other "
+        f"causes' estimates stand. For a bound on this one, {first}read the finite end of "
+        f"b_life(cause={label!r}) or interval(); or give it a prior in model.sample."
     )
+
+
+def _exhausted(fit: "Fit") -> str:
+    names = ", ".join(np.array(fit.model.names)[fit._curvature.exhausted])
+    advice = (
+        "The lifetimes' estimates stand. For intervals use the default masking, which omits these."
+        if fit.model.masking.ignorable
+        else "The other estimates assume these values. Fix them, or use model.sample."
+    )
+    return (
+        "Some cause is never diagnosed alone, so the chances of its sets add up to 1. The search "
+        f"cannot follow that edge, and the values of {names} may not be the best on it. {advice}"
+    )
+
+
+def _bearing_on(likelihood: Likelihood, index: int) -> Array:
+    """Return the failures that may be due to a cause that has this parameter."""
+    users = [j for j, slots in enumerate(likelihood.model._cause_slots) if index in slots]
+    return np.asarray(likelihood.failures.possible[:, users].any(axis=1))
+
+
+def unlimited_shapes(posterior: "Posterior") -> list[Warning]:
+    """Return a warning for each shape that nothing but the default prior or range holds back."""
+    likelihood, prior, model = posterior._likelihood, posterior._prior, posterior.model
+    levels = {model.name_of(j, family.level) for j, family in enumerate(model.families)}
+    messages = []
+    for index, parameter in enumerate(model.parameters):
+        if parameter.kind != "shape" or parameter.name not in set(prior.defaults) - levels:
+            continue
+        draws, lower, upper = posterior._points[:, index], *(end[index] for end in prior.limits)
+        times = likelihood.failures.time[_bearing_on(likelihood, index)]
+        piled = {lower: (draws < _NEAR * lower).mean(), upper: (draws > upper / _NEAR).mean()}
+        end = max(piled, key=piled.__getitem__)
+        if len(times) and (times == likelihood.reference_time).all():
+            reason = "every failure that bears on it is at the largest time, so they show no spread"
+        # A range that the user has made narrow is near its ends everywhere.
+        elif piled[end] > _PILED and upper > 10 * lower:
+            reason = f"its draws pile up at {end:g}, the end of its range"
+        else:
+            continue
+        messages.append(
+            f"The data do not limit {parameter.name}: {reason}. Its interval, and the answers that "
+            "depend on it, reflect the default prior and range. Fix it, or give it your own prior."
+        )
+    return [IdentifiabilityWarning(message) for message in messages]
 
 
 def _on_edge(fit: "Fit", index: int) -> str:
@@ -102,8 +162,7 @@ def _on_edge(fit: "Fit", index: int) -> str:
             f"{parameter.name} has no finite estimate: the likelihood keeps rising as it moves "
             f"past {value:.4g}. Fix it, or give it a prior in model.sample."
         )
-    users = [j for j, slots in enumerate(model._cause_slots) if index in slots]
-    own = likelihood.failures.possible[:, users].any(axis=1)
+    own = _bearing_on(likelihood, index)
     short = parameter.name.partition("[")[0]
     if (likelihood.failures.time[own] == likelihood.reference_time).all():
         reason = (

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from maskedrisks._typing import Array, Params
-from maskedrisks.data.table import MaskedData
-from maskedrisks.errors import EstimationError, IdentifiabilityWarning
+from maskedrisks.data.table import FAILED, MaskedData
+from maskedrisks.errors import EstimationError, IdentifiabilityWarning, warn
 from maskedrisks.inference.curvature import Curvature
+from maskedrisks.inference.equivalence import Equivalence
 from maskedrisks.inference.report import Report
-from maskedrisks.inference.ridges import Flatness, delta_variance, scale_labels
+from maskedrisks.inference.ridges import Flatness, delta_variance, listed, scale_labels
 from maskedrisks.inference.row_likelihood import RowLikelihood, ScoreCurvature, representative_rows
 from maskedrisks.inference.surface import Surface
 from maskedrisks.model.likelihood import Likelihood
@@ -21,9 +22,6 @@ from maskedrisks.model.series import SeriesModel
 
 # On the log scale, a standard error of 1 gives a 95% interval that spans a factor of 50.
 _WEAK = 1.0
-_STARTS = 12
-_SAME_LIKELIHOOD = 1e-8
-_SAME_POINT = 0.02
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,23 +45,28 @@ class Identifiability(Report):
     def _flatness(self) -> Flatness:
         return Flatness(self._likelihood, self._curvature)
 
+    @cached_property
+    def _equivalence(self) -> Equivalence:
+        return Equivalence(self._surface, self._curvature)
+
     @property
     def verdict(self) -> str:
         """One of four, from the best to the worst.
 
         ``"identifiable"``; ``"identifiable up to labels"``, if causes can swap their numbers;
         ``"only locally identifiable"``, if a distant point fits equally well; and
-        ``"not identifiable"``, if the likelihood is flat.
+        ``"not identifiable"``, if the likelihood is flat. An identifiable model may still have
+        parameters that are weak or on an edge in these data: see `summary`.
         """
         if self.undetermined:
             return "not identifiable"
         if len(self._equivalent):
             return "only locally identifiable"
-        return "identifiable up to labels" if self._surface.symmetry.groups else "identifiable"
+        return "identifiable up to labels" if self._equivalence.swaps else "identifiable"
 
     @property
     def identifiable(self) -> bool:
-        """Whether the data determine every parameter, apart from the numbering of the causes."""
+        """Whether no other parameters fit equally well, the numbering of the causes apart."""
         return self.verdict.startswith("identifiable")
 
     @property
@@ -123,11 +126,11 @@ class Identifiability(Report):
         """
         return pd.DataFrame(self._equivalent, columns=list(self._likelihood.model.names), copy=True)
 
-    @cached_property
+    @property
     def _equivalent(self) -> Array:
         if len(self._flatness.plateaus):
             return np.empty((0, len(self._point)))
-        return _equivalent_points(self._surface, self._curvature)
+        return self._equivalence.points
 
     def std_error(self, quantity: Callable[[Mapping[str, Array]], Array]) -> float:
         """Return the standard error of a function of the parameters: inf if it is undetermined.
@@ -152,6 +155,11 @@ class Identifiability(Report):
                 values = zip(likelihood.model.names, point, strict=True)
                 other = ", ".join(f"{name} = {value:.4g}" for name, value in values)
                 notes.append(f"Every row has the same likelihood at {other}.")
+            for pair in self._equivalence.swaps:
+                labels = listed([likelihood.model.causes[j] for j in pair])
+                notes.append(
+                    f"Causes {labels} can swap their laws: the data do not say which is which."
+                )
         for j in np.flatnonzero(curvature.vanished):
             notes.append(f"Cause {likelihood.model.causes[j]} explains no failure.")
         if len(combinations := self.combinations):
@@ -159,7 +167,15 @@ class Identifiability(Report):
             terms = " ".join(f"{w:+.2f} {label}" for label, w in weights.items() if abs(w) >= 0.05)
             notes.append(f"Weakest determined combination: {terms} (standard error {error:.3g}).")
         headline = f"At {self._where}, the model is {self.verdict} from these data"
-        return headline, self.summary().rename_axis(None), notes
+        table = self.summary()
+        # A threshold's estimate is always on its edge, and a proportion may well be 0 or 1.
+        usual = np.array(
+            [p.kind in ("threshold", "probability") for p in likelihood.model.parameters]
+        )
+        edge = table.index[(table["status"] == "on edge") & ~usual]
+        if self.identifiable and len(edge):
+            headline += f", but there is no proper estimate of {listed(list(edge))}"
+        return headline, table.rename_axis(None), notes
 
 
 def identifiability(
@@ -187,6 +203,12 @@ def identifiability(
     -------
     Identifiability
 
+    Raises
+    ------
+    EstimationError
+        If the masking depends on the cause and one cause's chances of its sets add up to 1, so
+        that the likelihood has no derivatives there.
+
     Examples
     --------
     >>> import maskedrisks as mr
@@ -208,52 +230,40 @@ def identifiability(
             # The result reports all that these warnings would.
             warnings.simplefilter("ignore", IdentifiabilityWarning)
             fit = model.fit(data)
-        return Identifiability(fit._surface, fit._curvature, fit.params.to_numpy(), "the best fit")
+        return _checked(fit._surface, fit._curvature, fit.params.to_numpy(), "the best fit")
     point = likelihood.model.vector(params)
     if point.ndim != 1:
         raise ValueError("params must hold one value for each parameter.")
     if not np.isfinite(likelihood(point[None])[0]):
         raise EstimationError("The data are impossible at these params. Give others, or none.")
     surface = Surface(likelihood)
-    curvature = ScoreCurvature(surface, point, RowLikelihood(likelihood))
-    return Identifiability(surface, curvature, point, "the given parameters")
-
-
-def _equivalent_points(surface: Surface, curvature: Curvature) -> Array:
-    """Return the other points found at which each row's log-likelihood is the same."""
-    from scipy.optimize import least_squares
-
-    coordinates, here = surface.coordinates, curvature.z
-    free = np.flatnonzero(~curvature.on_edge & ~curvature.idle)
-    if not len(free):
-        return np.empty((0, len(here)))
-    rows = RowLikelihood(surface.likelihood, representative_rows(surface.likelihood))
-    wanted = rows(coordinates.to_params(here[None]))[0]
-    lower, upper = coordinates.lower[free], coordinates.upper[free]
-
-    def whole(part: Array) -> Array:
-        z = here.copy()
-        z[free] = part
-        return z
-
-    def miss(part: Array) -> Array:
-        # A steep hazard makes the differences span hundreds of orders of magnitude.
-        gap = rows(coordinates.to_params(whole(part)[None]))[0] - wanted
-        return np.arcsinh(np.nan_to_num(gap, nan=1e300))
-
-    def slopes(part: Array) -> Array:
-        scores = rows.scores(surface, whole(part), free)
-        return (
-            np.nan_to_num(scores, posinf=0, neginf=0) / np.cosh(miss(part).clip(-700, 700))[:, None]
+    for name, value, low, high in zip(
+        likelihood.model.names, point, *surface.coordinates.limits, strict=True
+    ):
+        if not low <= value <= high:
+            raise ValueError(
+                f"{name} = {value:g} lies outside its range on these data, {low:g} to {high:g}. "
+                "Fix it, or for a shape widen the range in its family."
+            )
+    rows = representative_rows(likelihood)
+    if len(rows) <= len(point) and (data.status[rows] == FAILED).any():
+        warn(
+            IdentifiabilityWarning(
+                f"With {len(rows)} distinct row{'s' * (len(rows) > 1)} for {len(point)} "
+                "parameters, a check at given params can fail for want of rows alone. Leave "
+                "params out, or simulate more units."
+            )
         )
+    curvature = ScoreCurvature(surface, point, RowLikelihood(likelihood))
+    return _checked(surface, curvature, point, "the given parameters")
 
-    found = list(surface.symmetry.sort(here[None]))
-    starts = here + curvature.flat[:1] if len(curvature.flat) else surface.starts(_STARTS)
-    for start in np.clip(starts[:, free], lower, upper):
-        with np.errstate(all="ignore"):
-            end = least_squares(miss, start, slopes, (lower, upper), gtol=1e-14, max_nfev=60)
-        z = surface.symmetry.sort(whole(end.x)[None])[0]
-        new = np.abs(z - found).max(axis=1).min() > _SAME_POINT
-        if new and np.abs(end.fun).max() < _SAME_LIKELIHOOD:
-            found.append(z)
-    return coordinates.to_params(np.array(found))[1:]
+
+def _checked(surface: Surface, curvature: Curvature, point: Array, where: str) -> Identifiability:
+    # Holding such chances would hide any ridge along which their sum stays 1.
+    if curvature.exhausted.any() and not surface.likelihood.model.masking.ignorable:
+        raise EstimationError(
+            f"At {where}, some cause is never diagnosed alone: the chances of its sets add up to "
+            "1, where the check cannot be made. Fix those chances, or give params under which "
+            "every cause is sometimes diagnosed."
+        )
+    return Identifiability(surface, curvature, point, where)

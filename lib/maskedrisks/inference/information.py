@@ -66,7 +66,7 @@ def expected_information(
     if ends.size not in (1, n):
         raise ValueError(f"There are {ends.size} censoring times for {n} units.")
 
-    moves = np.diag(_steps(model, point))
+    moves = np.diag(_steps(model, point, ends.max()))
     points = point + np.concatenate([np.zeros((1, len(point))), moves, -moves])
     total = np.zeros((len(point), len(point)))
     for end, units in zip(*np.unique(ends, return_counts=True), strict=True):
@@ -77,7 +77,13 @@ def expected_information(
                 change = log_rates[:, 1 : len(point) + 1] - log_rates[:, len(point) + 1 :]
             weights = (chances[:, cause] * weight)[:, None]
             scores = np.where(weights > 0, change / (2 * moves.diagonal()[:, None]), 0.0)
-            total += units / ends.size * np.einsum("rat,rbt->ab", scores * weights, scores)
+            with np.errstate(invalid="ignore"):
+                total += units / ends.size * np.einsum("rat,rbt->ab", scores * weights, scores)
+    if not np.isfinite(total).all():
+        raise ValueError(
+            "The information is not finite at these values. If the chances of a cause's sets add "
+            "up to 1, fix them."
+        )
     return pd.DataFrame(n * total, list(model.names), list(model.names))
 
 
@@ -130,9 +136,9 @@ def information_bound(
     return table.assign(relative=table["std_error"] / table["value"].abs())
 
 
-def _steps(model: SeriesModel, point: Array) -> Array:
+def _steps(model: SeriesModel, point: Array, end: float) -> Array:
     """Return the half-width of each parameter's central difference."""
-    typical = _failures_of(model, point, 0, np.inf)[0].max()
+    typical = _failures_of(model, point, 0, end)[0].max()
     sizes = []
     for parameter, value in zip(model.parameters, point, strict=True):
         if parameter.kind == "threshold" or value in parameter.domain:
@@ -159,6 +165,10 @@ def _failures_of(model: SeriesModel, point: Array, cause: int, end: float) -> tu
         end = min(
             end, *(f.inverse_cumulative_hazard(np.array([_SPAN]), *v).item() for f, v in laws)
         )
+        if np.isinf(end):
+            raise ValueError(
+                "The lifetimes' tail is too long to integrate. End the test with mr.TypeI."
+            )
         hazard = family.cumulative_hazard(np.array([end]), *own)[0] * np.exp(-depth)
         time = np.clip(family.inverse_cumulative_hazard(hazard, *own)[0], 1e-300, end)
         reliability = np.exp(-sum(f.cumulative_hazard(time, *v)[0] for f, v in laws))

@@ -7,9 +7,10 @@ import numpy as np
 from maskedrisks._typing import Array
 from maskedrisks.data.table import CENSORED, FAILED, INTERVAL, MaskedData
 from maskedrisks.errors import ConvergenceWarning, EstimationError, IdentifiabilityWarning, warn
+from maskedrisks.inference.curvature import Curvature
 from maskedrisks.inference.diagnosis import diagnose, require_failures
 from maskedrisks.inference.fit import Fit
-from maskedrisks.inference.newton import Climb
+from maskedrisks.inference.newton import Climb, maximise
 from maskedrisks.inference.surface import Surface
 from maskedrisks.model.likelihood import Likelihood
 from maskedrisks.model.series import SeriesModel
@@ -31,6 +32,7 @@ def fit(model: SeriesModel, data: MaskedData) -> Fit:
             "The data are impossible under this model, whatever its free parameters. Look for a "
             "failure before a Pareto threshold, or a record that a fixed parameter rules out."
         )
+    climb = _resume(surface, climb)
     peaks = _distinct(climb)
     points = surface.symmetry.sort(surface.coordinates.to_params(climb.z[peaks]))
     result = Fit(likelihood, points[0], peaks=points)
@@ -71,6 +73,23 @@ def search(surface: Surface) -> Climb:
     return surface.climb(climb.z[near])
 
 
+def _resume(surface: Surface, climb: Climb) -> Climb:
+    """Go on from a search that stopped where a cause's masking chances add up to 1."""
+    coordinates = surface.coordinates
+    held = np.zeros_like(coordinates.logit)
+    while coordinates.logit.sum() > 1 and not climb.converged[best := climb.value.argmax()]:
+        here = climb.z[best]
+        exhausted = Curvature(surface, coordinates.to_params(here[None])[0]).exhausted
+        if not (exhausted & ~held).any():
+            break
+        # Every step that raises those chances is refused, and halts the other parameters with it.
+        held |= exhausted
+        lower, upper = (np.where(held, here, end) for end in (coordinates.lower, coordinates.upper))
+        starts = np.where(coordinates.logit, here, climb.z)
+        climb = maximise(surface.value, surface.gradient, starts, lower, upper)
+    return climb
+
+
 def _distinct(climb: Climb) -> Array:
     """Return one start for each maximum reached, highest first."""
     # Of starts that tie, as along a ridge, the earliest is kept, so rounding does not choose.
@@ -93,7 +112,9 @@ def _rivals(fit: Fit, climb: Climb) -> Array:
     tied = climb.converged & (climb.value >= climb.value.max() - _SAME_HEIGHT)
     # Two climbs to one maximum end within a tiny fraction of a standard error of each other.
     apart = np.where(curvature.on_edge, np.inf, 0.1 * np.sqrt(np.diag(curvature.covariance)))
-    for z in surface.symmetry.sort(climb.z[tied]):
+    # The parameters are sorted, not the coordinates: a shared scale's depends on one cause's shape.
+    points = surface.symmetry.sort(surface.coordinates.to_params(climb.z[tied]))
+    for z in surface.coordinates.from_params(points):
         if (np.abs(z - np.array(found)) > apart).any(axis=1).all():
             found.append(z)
     return surface.coordinates.to_params(np.array(found))[1:]

@@ -123,7 +123,13 @@ class Flatness:
 
     def describe_plateaus(self) -> str:
         """Say which coefficients have no finite estimate, and what to do."""
-        total = self.plateaus.sum(axis=0)
+        total, masked = self.plateaus.sum(axis=0), self.likelihood.failures.masked
+        if (masked.all() or not masked.any()) and (self.likelihood.failures.resolved < 0).all():
+            return (
+                f"There is no finite estimate of {listed(self._names(self.plateaus.any(axis=0)))}: "
+                f"{'every' if masked.any() else 'no'} failure is masked, so the data cannot show "
+                "what the masking depends on. The default masking gives the same lifetimes."
+            )
         ways = [
             f"{name} {'rises' if move > 0 else 'falls'}"
             for name, move in zip(self._names(total), total[total != 0], strict=True)
