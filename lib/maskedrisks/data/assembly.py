@@ -13,7 +13,7 @@ from maskedrisks.data.header import Choice
 from maskedrisks.data.labels import fold
 from maskedrisks.data.layout import Layout
 from maskedrisks.data.numerals import read_numbers
-from maskedrisks.data.overlooked import refuse_overlooked
+from maskedrisks.data.overlooked import refuse_life_table, refuse_overlooked, refuse_second_stage
 from maskedrisks.data.rules import CENSORED, FAILED, INTERVAL, Fault, first_fault
 from maskedrisks.data.set_syntax import Label
 from maskedrisks.data.statuses import UNSTATED, read_statuses
@@ -59,6 +59,7 @@ def assemble(
         if role in columns
     }
 
+    refuse_life_table(layout, choice)
     status = _statuses(layout, sets, marks, numbers, statuses, blank_status, causes)
     refuse_overlooked(layout, choice, time, status)
     if (status == UNSTATED).any():
@@ -93,6 +94,7 @@ def assemble(
     if not count.any():
         raise columns["count"].error(count == 0, "every count is 0, so the table is empty.")
     data = MaskedData(causes=causes, **arrays)
+    refuse_second_stage(layout, choice, data)
     return data if count.all() else data.take(count > 0)
 
 

@@ -167,8 +167,11 @@ def find_header(head: Sequence[Row], choice: Choice, stated: int | None) -> tupl
     return (best if stated is None else stated - 1), best_score
 
 
-def assign_roles(row: Row, choice: Choice, place: str) -> dict[str, list[int]]:
-    """Return the position of each role's column; for "indicators", of one column for each cause."""
+def assign_roles(row: Row, choice: Choice, place: str, otherwise: str) -> dict[str, list[int]]:
+    """Return the position of each role's column; for "indicators", of one column for each cause.
+
+    ``otherwise`` is the advice for a time that is in none of these columns.
+    """
     names = listing((cell for cell in row if tidy(cell)), most=30) or "none"
     for role, chosen in choice.items():
         for name in chosen if _is_list(chosen) else [chosen]:
@@ -186,8 +189,8 @@ def assign_roles(row: Row, choice: Choice, place: str) -> dict[str, list[int]]:
             )
         raise DataError(
             f"{place}: there is no 'time' column among {names}. Name it with "
-            "columns={'time': ...}. If these are not the table's columns, give header_row= or "
-            "delimiter=."
+            "columns={'time': ...}. If the table has only dates, subtract them to make a column "
+            f"of ages. {otherwise}"
         )
     for role, positions in found.items():
         if role != "indicators" and len(positions) > 1:

@@ -70,7 +70,7 @@ def from_frame(frame: pd.DataFrame, choice: Choice) -> Layout:
     if frame.empty:
         raise _empty(name)
     header = list(frame.columns)
-    roles = assign_roles(header, choice, name)
+    roles = assign_roles(header, choice, name, "If the time is the index, call reset_index().")
     times = frame.iloc[:, roles["time"][0]]
     keep = times.notna().to_numpy().copy()
     if times.dtype.kind == "O":
@@ -106,7 +106,8 @@ def from_grid(
         raise DataError(f"{grid.name} ends at row {len(head)}, before header_row={header_row}.")
     top, _ = find_header(head, choice, header_row)
     header = head[top]
-    roles = assign_roles(header, choice, grid.place(top + 1))
+    otherwise = "If these are not the table's columns, give header_row= or delimiter=."
+    roles = assign_roles(header, choice, grid.place(top + 1), otherwise)
     if header_row is None:
         _refuse_data_above(grid, head[:top], roles)
 

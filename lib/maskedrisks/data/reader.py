@@ -27,14 +27,14 @@ def read(
     statuses: Mapping[Any, str] | None = None,
     blank_status: Literal["failed", "censored"] | None = None,
     causes: Iterable[str | int] | None = None,
-    unknown: Iterable[str | int] | str | int = (),
+    unknown: Iterable[str | int] | str | int | None = None,
     cause_separator: str | None = None,
     decimal: Literal[".", ","] | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     header_row: int | None = None,
-    skip_rows: Iterable[int] = (),
+    skip_rows: Iterable[int] | int | None = None,
 ) -> MaskedData:
     """Read lifetimes from a CSV, TSV or .xlsx file, or from a DataFrame.
 
@@ -105,13 +105,12 @@ def read(
     2    2000  censored                40
     """
     choice = check_choice(columns)
-    skipped = frozenset([skip_rows] if isinstance(skip_rows, int) else skip_rows)
+    skipped = frozenset(_listed(skip_rows))
     _check_options(statuses, blank_status, cause_separator, decimal, delimiter)
     for row in (*skipped, *([] if header_row is None else [header_row])):
         if not isinstance(row, int | np.integer) or row < 1:
             raise ValueError(f"header_row and skip_rows count rows from 1, so {row!r} is not one.")
     declared = _declared(causes)
-    words = [unknown] if isinstance(unknown, str | int) else unknown
 
     found, name = None, ""
     if isinstance(source, pd.DataFrame):
@@ -138,13 +137,19 @@ def read(
         statuses=statuses,
         blank_status=None if blank_status is None else status_code(blank_status, "blank_status"),
         causes=declared,
-        unknown=[as_label(word) for word in words],
+        unknown=[as_label(word) for word in _listed(unknown)],
         separator=cause_separator,
         decimal=decimal,
     )
     if found is not None and declared is None:
         warn_if_unsure(found, data.causes, name)
     return data
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _check_options(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -206,7 +207,8 @@ class MaskedData:
                     f"Row {row} of the data (counting from 0; time {self.time[row]:g}), column "
                     f"{column!r}: unknown cause {label!r}. The model's causes are {names} "
                     f"and the data's are {list(self.causes)}. Give the model a family for each, "
-                    f"as in SeriesModel({{{label!r}: Weibull(), ...}}), or correct the label."
+                    f"as in SeriesModel({{{label!r}: Weibull(), ...}}), or correct the label. "
+                    "To fit the system without its causes, use data.hide_causes()."
                 )
         return np.array([index.get(label, -1) for label in self.causes], dtype=np.int64)
 
@@ -236,8 +238,8 @@ class MaskedData:
 
     def rescale(self, factor: float) -> "MaskedData":
         """Return the data with every time multiplied by ``factor``: 24 turns days into hours."""
-        if not 0 < factor < np.inf:
-            raise ValueError(f"factor must be positive and finite, not {factor!r}.")
+        if not (isinstance(factor, Real) and 0 < float(factor) < np.inf):
+            raise ValueError(f"factor must be a positive and finite number, not {factor!r}.")
         return self._replace(
             time=self.time * factor, time_upper=self.time_upper * factor, entry=self.entry * factor
         )
@@ -316,6 +318,14 @@ class MaskedData:
         plain = "tex2jax_ignore mathjax_ignore"
         table = self._preview().to_html(escape=True, border=0, classes=plain)
         return f'<div class="{plain}"><p>{escape(self._headline())}</p>{table}</div>'
+
+
+def check_data(data: object) -> MaskedData:
+    """Return an argument that is a `MaskedData`, or raise TypeError."""
+    if not isinstance(data, MaskedData):
+        remedy = "mr.read(...)" if not hasattr(data, "params") else "mr.read(...) or result.data"
+        raise TypeError(f"data must come from {remedy}, not be a {type(data).__name__}.")
+    return data
 
 
 def _shown(value: object) -> str:
