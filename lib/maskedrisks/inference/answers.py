@@ -15,7 +15,7 @@ from maskedrisks.errors import EstimationError
 from maskedrisks.inference import quantities
 from maskedrisks.inference.derived_intervals import binomial_mixture_interval, split_normal
 from maskedrisks.inference.quantities import Quantity
-from maskedrisks.inference.result import Result, check_level
+from maskedrisks.inference.result import Result, as_floats, check_level
 from maskedrisks.model.masking import Failures, number_rows
 
 if TYPE_CHECKING:
@@ -250,7 +250,7 @@ class Answers(Result):
         fewest, most = binomial_mixture_interval(shares, units, level)
         return table.assign(fewest=fewest, most=most)
 
-    def plot(self, kind: str = "reliability", **options: Any) -> "Axes | Array":
+    def plot(self, kind: str = "reliability", *args: Any, **options: Any) -> "Axes | Array":
         """Draw one of `maskedrisks.plots`, and return its axes.
 
         Parameters
@@ -259,8 +259,8 @@ class Answers(Result):
             ``"reliability"``, ``"probability"``, ``"hazard"``, ``"cumulative_incidence"`` or
             ``"predictive"``; for a `Fit` also ``"profile"``; for a `Posterior` also ``"trace"``
             and ``"pairs"``.
-        **options
-            Passed to the function of that name, such as ``ax=``.
+        *args, **options
+            Passed to the function of that name, as in ``fit.plot("profile", "shape[1]", ax=ax)``.
         """
         # The plots depend on the results, not the reverse: hence the late import.
         from maskedrisks import plots
@@ -268,7 +268,7 @@ class Answers(Result):
         kinds = "reliability probability hazard cumulative_incidence predictive profile trace pairs"
         if kind not in kinds.split():
             raise ValueError(f"kind must be one of {', '.join(kinds.split())}; not {kind!r}.")
-        return getattr(plots, kind)(self, **options)
+        return getattr(plots, kind)(self, *args, **options)
 
     def _causes(self, cause: Any) -> list[int]:
         causes = self.model.causes
@@ -276,7 +276,10 @@ class Answers(Result):
             return list(range(len(causes)))
         labels = [as_label(one) for one in (cause if np.ndim(cause) else [cause])]
         if not labels or not set(labels) <= set(causes):
-            raise ValueError(f"There is no cause {cause!r}. The causes are {', '.join(causes)}.")
+            raise ValueError(
+                f"There is no cause {cause!r}. The causes are {', '.join(causes)}. Give one of "
+                "them, or several in a list."
+            )
         return [causes.index(label) for label in dict.fromkeys(labels)]
 
     def _by_cause(self, cause: Any, values: Array, name: str) -> pd.Index:
@@ -292,11 +295,12 @@ class Answers(Result):
 
 
 def _numbers(name: str, values: ArrayLike, *, finite: bool = True) -> Array:
-    array = np.array(values, float, ndmin=1)
+    array = as_floats(name, values)
     wrong = ~(array >= 0) | (finite & np.isinf(array))
-    if array.ndim > 1 or not array.size or wrong.any():
-        found = f"{array[wrong][0]:g}" if wrong.any() else f"an array of shape {array.shape}"
-        raise ValueError(f"{name} must be a number or a list of numbers, 0 or more; not {found}.")
+    if wrong.any():
+        raise ValueError(
+            f"{name} must be {'finite and ' * finite}0 or more, not {array[wrong][0]:g}."
+        )
     return array
 
 

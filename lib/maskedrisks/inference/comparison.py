@@ -1,7 +1,7 @@
 """Several models of one data set, side by side."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,13 +52,18 @@ def compare(
     >>> mr.compare(models, mr.datasets.mice())["delta_aic"].round(1).to_dict()
     {'ageing': 0.0, 'constant': 119.7}
     """
+    if not isinstance(models, Iterable):
+        raise TypeError("Give a list or a dict of models, then the data: compare([a, b], data).")
     entries = list(models.values() if isinstance(models, Mapping) else models)
     if not entries or not all(isinstance(entry, SeriesModel | Fit) for entry in entries):
-        raise TypeError("models must hold one or more of SeriesModel or Fit, and nothing else.")
+        raise TypeError(
+            "models must hold one or more of SeriesModel or Fit. A Posterior has no maximum "
+            "likelihood to rank: give its .model."
+        )
     if not isinstance(data, MaskedData) and not all(isinstance(entry, Fit) for entry in entries):
         raise TypeError("Give the data to fit, from mr.read(...): compare(models, data).")
     names = list(models) if isinstance(models, Mapping) else [_name(entry) for entry in entries]
-    seen: list[MaskedData] = []
+    seen: list[bytes] = []
     table = pd.DataFrame([_row(one, data, seen) for one in entries], pd.Index(names, name="model"))
     for criterion in ("aic", "bic"):
         best = table.groupby("likelihood_of")[criterion].transform("min")
@@ -93,7 +98,23 @@ def _unlabelled(data: MaskedData) -> MaskedData:
     return data.hide_causes() if open_to_all else data
 
 
-def _row(entry: SeriesModel | Fit, data: Any, seen: list[MaskedData]) -> dict[str, Any]:
+def _observations(data: MaskedData) -> bytes:
+    """Return what was observed, whatever the order of the rows and causes and the use of counts."""
+    named = sorted(
+        label
+        for j, label in enumerate(data.causes)
+        if data.candidates[:, j].any() or (data.resolved == j).any()
+    )
+    sets = np.packbits(data.candidates[:, [data.causes.index(label) for label in named]], axis=1)
+    ages = data.time, np.nan_to_num(data.time_upper), data.entry
+    rows = np.column_stack([*ages, data.status, data.resolved_for(named), sets]) + 0.0
+    distinct, place = np.unique(rows, axis=0, return_inverse=True)
+    return (
+        repr(named).encode() + distinct.tobytes() + np.bincount(place.ravel(), data.count).tobytes()
+    )
+
+
+def _row(entry: SeriesModel | Fit, data: Any, seen: list[bytes]) -> dict[str, Any]:
     try:
         with warnings.catch_warnings():
             # The fit keeps them, and they go into its note.
@@ -113,7 +134,7 @@ def _row(entry: SeriesModel | Fit, data: Any, seen: list[MaskedData]) -> dict[st
             "note": f"{type(error).__name__}: {error}",
             "likelihood_of": "",
         }
-    observed = _unlabelled(fit.data)
+    observed = _observations(_unlabelled(fit.data))
     if observed not in seen:
         seen.append(observed)
     kind = "lifetimes"

@@ -15,7 +15,7 @@ from maskedrisks._typing import Array, Seed
 from maskedrisks.data.table import MaskedData
 from maskedrisks.errors import EstimationError, warn
 from maskedrisks.inference.convergence import distrust
-from maskedrisks.inference.diagnosis import require_failures
+from maskedrisks.inference.diagnosis import require_failures, unlimited_shapes
 from maskedrisks.inference.mixture import Mixture, adapt
 from maskedrisks.inference.posterior import Posterior
 from maskedrisks.inference.prior_influence import prior_warnings
@@ -74,7 +74,8 @@ def sample(
 
 def conclude(posterior: Posterior, problems: list[Warning]) -> Posterior:
     """Issue a sampler's warnings, and return the posterior with them attached."""
-    problems = [*posterior._likelihood.omissions(), *prior_warnings(posterior), *problems]
+    doubts = [*prior_warnings(posterior), *unlimited_shapes(posterior)]
+    problems = [*posterior._likelihood.omissions(), *doubts, *problems]
     for problem in problems:
         warn(problem)
     return replace(posterior, warnings=tuple(problems)) if problems else posterior

@@ -17,7 +17,7 @@ from maskedrisks.inference.diagnosis import coinciding_shapes
 from maskedrisks.inference.likelihood_region import Region
 from maskedrisks.inference.profile import Profile
 from maskedrisks.inference.quantities import Quantity
-from maskedrisks.inference.result import check_level
+from maskedrisks.inference.result import as_floats, check_level
 from maskedrisks.inference.surface import Surface
 
 
@@ -170,9 +170,9 @@ class Fit(Answers):
         [-170.49, -170.84]
         """
         profile = Profile(self, name)
-        grid = np.array(values, float, ndmin=1)
+        grid = as_floats("values", values)
         lower, upper = (end[profile.index] for end in profile.coordinates.limits)
-        if grid.ndim > 1 or not ((grid >= lower) & (grid <= upper)).all():
+        if not ((grid >= lower) & (grid <= upper)).all():
             raise ValueError(f"values must list numbers from {lower:g} to {upper:g} for {name}.")
         held = np.array([profile.coordinate(value) for value in grid])
         rows = np.empty((len(grid), len(self.point) + 1))
@@ -197,9 +197,10 @@ class Fit(Answers):
 
     def _headline(self) -> str:
         data = self.data
+        masked = f" ({data.n_masked:,} masked)" * (len(self.model.causes) > 1)
         return (
-            f"Fit by {self.method}: {data.n_units:,} units, {data.n_failures:,} failed "
-            f"({data.n_masked:,} masked); log-likelihood {self.loglik:.3f}"
+            f"Fit by {self.method}: {data.n_units:,} unit{'s' * (data.n_units > 1)}, "
+            f"{data.n_failures:,} failed{masked}; log-likelihood {self.loglik:.3f}"
         )
 
     def _table(self) -> pd.DataFrame:

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from maskedrisks._typing import Array
-from maskedrisks.data.table import CENSORED, FAILED, INTERVAL, LEFT, MaskedData
+from maskedrisks.data.labels import as_label
+from maskedrisks.data.table import CENSORED, FAILED, INTERVAL, LEFT, MaskedData, check_data
 from maskedrisks.errors import ConvergenceWarning, DataError, warn
 from maskedrisks.inference.result import check_level
 
@@ -48,7 +49,7 @@ def kaplan_meier(data: MaskedData, *, level: float = 0.95) -> pd.DataFrame:
     {1.0: 0.75, 3.0: 0.0}
     """
     score = NormalDist().inv_cdf((1 + check_level(level)) / 2)
-    time, _, at_risk, failures = _risk_sets(data)
+    time, _, at_risk, failures = _risk_sets(check_data(data))
     estimate = np.cumprod(1 - failures / at_risk)
     with np.errstate(divide="ignore", invalid="ignore"):
         variance = np.cumsum(failures / at_risk / (at_risk - failures))
@@ -122,6 +123,7 @@ def turnbull(data: MaskedData) -> pd.DataFrame:
     time
     5.0     0.0      0.75
     """
+    check_data(data)
     lower = np.where(data.status == LEFT, data.entry, data.time)
     upper = np.where(data.status == INTERVAL, data.time_upper, data.time)
     failed, exact = data.status != CENSORED, data.status == FAILED
@@ -179,8 +181,8 @@ def aalen_johansen(
     """Return each cause's cumulative incidence, and how far masking leaves it open.
 
     Each step down of `kaplan_meier` is split among the causes of the failures at that time.
-    ``least`` counts only the failures known to be a cause's own, and ``most`` all those for which
-    it is a candidate. These two assume nothing about the masking, and are not a confidence
+    ``least`` counts only the failures known to be a cause's own, and ``greatest`` all those for
+    which it is a candidate. These two assume nothing about the masking, and are not a confidence
     interval. ``estimate`` lies between them.
 
     Parameters
@@ -197,15 +199,18 @@ def aalen_johansen(
     Returns
     -------
     DataFrame
-        By cause and failure time: ``estimate``, ``least`` and ``most``.
+        By cause and failure time: ``estimate``, ``least`` and ``greatest``.
 
     Examples
     --------
     >>> import maskedrisks as mr
     >>> aalen_johansen(mr.datasets.mice()).loc["2"].iloc[-1].round(3).to_dict()  # 8, 14 of 58
-    {'estimate': 0.154, 'least': 0.138, 'most': 0.241}
+    {'estimate': 0.154, 'least': 0.138, 'greatest': 0.241}
     """
-    causes = data.causes if causes is None else tuple(causes)
+    check_data(data)
+    if isinstance(causes, str | int):
+        raise TypeError(f"causes must list every cause, as in ['seal', 'board'], not {causes!r}.")
+    causes = data.causes if causes is None else tuple(map(as_label, causes))
     if not causes:
         raise DataError("The data name no cause. List the possible ones with causes=.")
     time, place, at_risk, failures = _risk_sets(data)
@@ -221,7 +226,7 @@ def aalen_johansen(
     parts = {"estimate": split, "least": possible & (possible.sum(axis=1) == 1)[:, None]}
     columns = {
         name: np.concatenate([np.bincount(place, mass * own, len(time)).cumsum() for own in part.T])
-        for name, part in (parts | {"most": possible}).items()
+        for name, part in (parts | {"greatest": possible}).items()
     }
     return pd.DataFrame(
         columns, pd.MultiIndex.from_product([causes, time], names=["cause", "time"])

@@ -108,3 +108,9 @@ class Posterior(Answers):
 
     def _table(self) -> pd.DataFrame:
         return self.summary().drop(columns="ess_tail", errors="ignore")
+
+    def _notes(self) -> list[str]:
+        table = self.summary()
+        wild = ", ".join(table.index[table["mean"] > table["upper"]])
+        note = f"The far tail rules the mean and SD of {wild}: use the median and the interval."
+        return [note] * bool(wild) + super()._notes()

@@ -1,11 +1,15 @@
 """What a Fit and a Posterior have in common."""
 
+import reprlib
 from abc import abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from maskedrisks._typing import Array
 from maskedrisks.data.table import MaskedData
@@ -16,9 +20,22 @@ from maskedrisks.model.series import SeriesModel
 
 def check_level(level: float) -> float:
     """Return a confidence or credibility level, or raise ValueError."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not at {level!r}.")
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"level must be a number between 0 and 1, such as 0.95, not {level!r}.")
     return level
+
+
+def as_floats(name: str, values: ArrayLike) -> Array:
+    """Return one number or a list of them as a vector, or raise ValueError."""
+    # NumPy would turn a date or a duration into a count of its own unit.
+    with suppress(TypeError, ValueError):
+        given = np.array(values, ndmin=1)
+        if values is not None and given.dtype.kind not in "mM" and given.ndim == 1 and given.size:
+            return given.astype(float)
+    raise ValueError(
+        f"{name} must be a plain number or a list of them, with no unit; "
+        f"not {reprlib.repr(values)}."
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,6 +54,14 @@ class Result(Report):
             if isinstance(value, np.ndarray) and value.flags.writeable:
                 vars(self)[name] = value = value.copy()
                 value.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What was cached on the way to an answer can be far larger than the result.
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        Result.__post_init__(self)
 
     @property
     def model(self) -> SeriesModel:
