@@ -75,3 +75,16 @@ def test_trace_and_pairs_make_their_own_axes_or_check_those_given(results):
         results["fit"].plot("trace")
     with pytest.raises(TypeError, match="needs a Fit"):
         posterior.plot("profile")
+
+
+def test_a_parameter_can_be_named_without_a_keyword(results):
+    ax = results["fit"].plot("profile", "rate[_board]", ax=Figure().subplots())
+    assert ax.get_xlabel() == "rate[_board]"
+
+
+def test_a_soaring_band_does_not_flatten_the_hazards():
+    data = mr.MaskedData([2, 3, 9], [0, 0, 1], [[1], [1], [0]], ["1"])
+    with pytest.warns(mr.IdentifiabilityWarning, match="never fails"):
+        fit = mr.SeriesModel([mr.Exponential(), mr.Weibull(shape=50)]).fit(data)
+    ax = fit.plot("hazard", ax=Figure().subplots())
+    assert ax.get_ylim()[1] == pytest.approx(4 * 2 / 14, rel=1e-4)

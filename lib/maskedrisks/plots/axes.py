@@ -22,6 +22,11 @@ def plain(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
+def cause_label(cause: str) -> str:
+    """Return a cause's name for a legend, which would leave out one that starts with "_"."""
+    return plain(cause) if cause[:1].isalpha() and len(cause) > 1 else f"Cause {plain(cause)}"
+
+
 def color_of(index: int) -> str:
     """Return the colour of the cause at ``index``."""
     return COLORS[index % len(COLORS)]

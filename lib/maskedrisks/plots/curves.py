@@ -23,7 +23,7 @@ from maskedrisks.inference.posterior import Posterior
 from maskedrisks.inference.predictive import predictive_check
 from maskedrisks.inference.quantities import cause_shares
 from maskedrisks.model.masking import Failures
-from maskedrisks.plots.axes import age_label, axes_for, color_of, draw_band, plain
+from maskedrisks.plots.axes import age_label, axes_for, cause_label, color_of, draw_band, plain
 from maskedrisks.plots.style import COLORS
 
 _POINTS = 60
@@ -63,6 +63,7 @@ def reliability(
     >>> mr.plots.reliability(fit, unit="days", ax=ax).get_xlabel()
     'Age (days)'
     """
+    _check(result)
     table = result.reliability(_ages(result), **_options(result, level, method))
     ax = axes_for(ax)
     draw_band(ax, table, COLORS.blue, f"Model, with {100 * level:g}% band")
@@ -86,6 +87,7 @@ def probability(
     Turnbull step, and each cause acting alone is dashed. The axes take ages and shares as they
     are, so more can be drawn on them. The options are those of `reliability`.
     """
+    _check(result)
     steps = _steps(_after_zero(result.data))[1]
     middle = 1 - (steps["estimate"] + steps["estimate"].shift(fill_value=1.0)) / 2
     if has_intervals(result.data):
@@ -109,7 +111,7 @@ def probability(
     draw_band(ax, table, COLORS.black, f"System, with {100 * level:g}% band")
     for j, cause in enumerate(result.model.causes if len(result.model.causes) > 1 else ()):
         alone = 1 - np.exp(-_cumulative_hazards(result, ages)[j])
-        ax.plot(ages, alone, "--", color=color_of(j), lw=1.3, label=f"Cause {plain(cause)} alone")
+        ax.plot(ages, alone, "--", color=color_of(j), lw=1.3, label=f"{cause_label(cause)} alone")
     ax.plot(middle.index, middle, "o", color=COLORS.black, mfc="white", ms=4, label="Data")
     percents = [*10.0 ** np.arange(-6, 0), 0.3, 1, 3, 10, 30, 63.2, 90, 99.9]
     ax.yaxis.set_major_locator(FixedLocator([percent / 100 for percent in percents]))
@@ -132,13 +134,17 @@ def hazard(
     ax: Axes | None = None,
 ) -> Axes:
     """Plot each cause's hazard with its band. The options are those of `reliability`."""
+    _check(result)
     ages, options = _ages(result)[4:], _options(result, level, method)
     tables = [result.hazard(ages, cause=cause, **options) for cause in result.model.causes]
     ax = axes_for(ax)
     for j, (cause, table) in enumerate(zip(result.model.causes, tables)):
-        draw_band(ax, table, color_of(j), f"Cause {plain(cause)}")
+        draw_band(ax, table, color_of(j), cause_label(cause))
+    # The band of a cause with few failures can soar, and would flatten every curve.
+    highest = 4 * max(table["estimate"].max() for table in tables)
+    top = highest if 0 < highest < ax.get_ylim()[1] else None
     per = f" (1 / {plain(unit)})" if unit else ""
-    ax.set(xlabel=age_label(unit), ylabel=f"Hazard{per}", xlim=(0, None), ylim=(0, None))
+    ax.set(xlabel=age_label(unit), ylabel=f"Hazard{per}", xlim=(0, None), ylim=(0, top))
     ax.legend()
     return ax
 
@@ -158,11 +164,12 @@ def cumulative_incidence(
     left- or interval-censored rows they are left out, and the legend says so. The options are
     those of `reliability`.
     """
+    _check(result)
     data, causes = result.data, result.model.causes
     table = result.cumulative_incidence(_ages(result)[::2], **_options(result, level, method))
     ax = axes_for(ax)
     for j, cause in enumerate(causes):
-        draw_band(ax, table.loc[cause], color_of(j), f"Cause {plain(cause)}")
+        draw_band(ax, table.loc[cause], color_of(j), cause_label(cause))
     if has_intervals(data):
         ax.legend(title="Model only: some failure times are intervals")
     else:
@@ -170,7 +177,8 @@ def cumulative_incidence(
         steps = aalen_johansen(data, causes=causes, shares=_shares(result, data))
         for j, cause in enumerate(causes if len(steps) else ()):
             own = steps.loc[cause, "estimate"]
-            ax.step(np.r_[0, own.index], np.r_[0, own], where="post", color=color_of(j), lw=1)
+            ages = np.r_[0, own.index, result._likelihood.reference_time]
+            ax.step(ages, np.r_[0, own, own.iloc[-1]], where="post", color=color_of(j), lw=1)
         ax.plot([], [], color=COLORS.grey, lw=1, label="Steps: Aalen-Johansen")
         ax.legend()
     ax.set(xlabel=age_label(unit), ylabel="Cumulative incidence")
@@ -209,6 +217,14 @@ def predictive(
     ax.set(xlabel=age_label(unit), ylabel="Reliability")
     ax.legend()
     return ax
+
+
+def _check(result: object) -> None:
+    if not isinstance(result, Answers):
+        raise TypeError(
+            f"This plot needs a result, as from model.fit(data), not a {type(result).__name__}. "
+            "For the data alone, use mr.plots.weibull_qq or mr.kaplan_meier."
+        )
 
 
 def _central_point(result: Answers) -> Array:

@@ -13,7 +13,7 @@ from maskedrisks.inference.fit import Fit
 from maskedrisks.inference.likelihood_region import allowed_drop
 from maskedrisks.inference.posterior import Posterior
 from maskedrisks.inference.profile import Profile
-from maskedrisks.inference.result import check_level
+from maskedrisks.inference.result import as_floats, check_level
 from maskedrisks.plots.axes import axes_for, color_of, plain
 from maskedrisks.plots.style import COLORS
 
@@ -57,9 +57,7 @@ def profile(
     index = _places(fit, name)[0]
     name, parameter = fit.model.names[index], fit.model.parameters[index]
     drop = allowed_drop(check_level(level), threshold=parameter.kind == "threshold")
-    grid = (
-        _around(fit, index, level) if values is None else np.sort(np.array(values, float, ndmin=1))
-    )
+    grid = _around(fit, index, level) if values is None else np.sort(as_floats("values", values))
     heights = fit.profile(name, grid)["loglik"].to_numpy() - fit.loglik
     ax = axes_for(ax)
     ax.plot(grid, heights, color=COLORS.blue, label="Profile")
@@ -109,7 +107,9 @@ def trace(
         for number, chain in enumerate(chains):
             panel.plot(steps, chain[steps, index], color=color_of(number), lw=0.5, alpha=0.8)
         scale = _scale(posterior, index, chains[:, :, index])
-        panel.set(yscale=scale, ylabel=plain(posterior.model.names[index]))
+        panel.set_yscale(scale)
+        # Upright, a long name would be taller than its panel.
+        panel.set_ylabel(plain(posterior.model.names[index]), rotation=0, ha="right", va="center")
     axes[-1].set_xlabel("Step")
     return axes
 
@@ -137,6 +137,8 @@ def pairs(
             panel.set_visible(False)
             continue
         panel.set(xscale=scales[column], xlim=ends[column])
+        if scales[column] == "linear":
+            panel.locator_params(axis="x", nbins=2, min_n_ticks=2)
         if row == column:
             spaced = np.geomspace if scales[row] == "log" else np.linspace
             panel.hist(points[:, row], spaced(ends[row, 0], ends[row, 1], 31), color=COLORS.blue)

@@ -24,6 +24,8 @@ def plot_sensitivity(
     -------
     matplotlib.axes.Axes
     """
+    if not isinstance(result, Sensitivity):
+        raise TypeError(f"This plot needs mr.sensitivity(...), not a {type(result).__name__}.")
     quantity = quantity or f"share[{result.cause}]"
     curve, bounds = result.curve(quantity), result.bounds.loc[quantity]
     ax = axes_for(ax)

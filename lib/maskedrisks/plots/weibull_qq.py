@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from maskedrisks._typing import Params
-from maskedrisks.data.table import MaskedData
+from maskedrisks.data.table import MaskedData, check_data
 from maskedrisks.inference.weibull_plot import plotting_positions, tangent_start
 from maskedrisks.model.likelihood import Likelihood
 from maskedrisks.model.series import SeriesModel
@@ -48,7 +48,7 @@ def weibull_qq(
     """
     if model is None and params is not None:
         raise ValueError("params needs the model that they belong to.")
-    points = plotting_positions(data)
+    points = plotting_positions(check_data(data))
     height = np.log(points.cumulative_hazard)
     ax = plt.subplots()[1] if ax is None else ax
     ax.plot(points.time, height, "o", color=COLORS.grey, markersize=3.5, label="failures")
