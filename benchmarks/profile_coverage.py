@@ -1,9 +1,10 @@
 """How often 95% profile-likelihood intervals hold the truth.
 
 The design has three Weibull causes and 300 units. Half of the units are censored, and four
-failures in ten are masked: to a pair of causes, or to all three.
+failures in ten are masked: to a pair of causes, or to all three. Each line of the output gives a
+parameter or an answer, its coverage, and the distance from 95% in Monte Carlo standard errors.
 
-    python benchmarks/coverage.py [--replications 300]
+    python benchmarks/profile_coverage.py [--replications 300]
 """
 
 import argparse
