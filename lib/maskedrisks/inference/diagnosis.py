@@ -76,6 +76,7 @@ def diagnose(fit: "Fit") -> list[Warning]:
         # A threshold's estimate is always its upper limit, and a proportion may well be 0 or 1.
         if model.parameters[index].kind not in ("threshold", "probability"):
             messages.append(_on_edge(fit, int(index)))
+    messages += _capped_threshold(fit)
     if curvature.exhausted.any():
         messages.append(_exhausted(fit))
     pairs = coinciding_shapes(fit._likelihood, fit.point)
@@ -120,6 +121,24 @@ def _exhausted(fit: "Fit") -> str:
         "Some cause is never diagnosed alone, so the chances of its sets add up to 1. The search "
         f"cannot follow that edge, and the values of {names} may not be the best on it. {advice}"
     )
+
+
+def _capped_threshold(fit: "Fit") -> list[str]:
+    """Say so if the search stopped a threshold at a failure that another cause could explain."""
+    likelihood, model = fit._likelihood, fit.model
+    for index, parameter in enumerate(model.parameters):
+        if parameter.kind != "threshold" or not (own := _bearing_on(likelihood, index)).any():
+            continue
+        first = likelihood.upper[own].min()
+        others = [index not in slots for slots in model._cause_slots]
+        earliest = likelihood.failures.possible[own & (likelihood.upper == first)]
+        if earliest[:, others].any(axis=1).all():
+            return [
+                f"The threshold was sought only up to {first:.4g}, the first failure that may be "
+                "its cause's. Another cause can explain that failure, so a later threshold may "
+                "fit better. Fix it at several values, as in Pareto(threshold=...), and compare."
+            ]
+    return []
 
 
 def _bearing_on(likelihood: Likelihood, index: int) -> Array:
