@@ -27,8 +27,8 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict, doctree: ob
 
 
 def unbracket_grades(app: Sphinx, page: str, source: list[str]) -> None:
-    """An exercise's title is put in brackets, so write "(Title; easy)", not "(Title (easy))"."""
-    source[0] = re.sub(r"(\{exercise\} .*?) \((easy|medium|hard)\)", r"\1; \2", source[0])
+    """An exercise's title is put in brackets, so write "(easy: Title)", not "(Title (easy))"."""
+    source[0] = re.sub(r"(\{exercise\}) (.*?) \((easy|medium|hard)\)", r"\1 \3: \2", source[0])
 
 
 def repair_outputs(app: Sphinx, doctree: nodes.document) -> None:
