@@ -68,12 +68,35 @@ def test_fast_likelihood_is_the_general_one():
 
 
 def test_many_em_steps_collapse_the_proposal_although_the_weights_look_well():
-    with pytest.warns(mr.ConvergenceWarning, match="^The proposal has collapsed"):
+    with pytest.warns(mr.ConvergenceWarning, match="^The proposal has collapsed.*almost none"):
         post = mr.sample_restoration(
             MODEL, WINDSHIELD, prior=prior(), maximise="posterior", runs=5000, em_steps=100, seed=1
         )
     assert np.ptp(post.interval().loc["shape[1]"]) < 0.5  # the posterior's is 1.9 wide
     assert post.warnings
+
+
+@quietly
+def test_one_em_step_makes_every_run_expect_the_observed_failures():
+    """The M step sets each cause's summed cumulative hazard to the failures credited to it."""
+    post = mr.sample_restoration(MODEL, WINDSHIELD, prior=prior(), runs=500, em_steps=1, seed=1)
+    expected = {}
+    for stage in ("maximised", "climbed"):
+        shape, scale = post.stage(stage).to_numpy().reshape(-1, 2, 2, 1).transpose(2, 0, 1, 3)
+        expected[stage] = ((WINDSHIELD.time / scale) ** shape).sum(axis=(1, 2))
+    np.testing.assert_allclose(expected["climbed"], 88, rtol=1e-3)
+    assert expected["maximised"].std() > 3
+
+
+def test_skipping_the_checks_changes_no_estimate():
+    options = {"prior": prior(), "runs": 500, "seed": 1}
+    with pytest.warns(mr.ConvergenceWarning):
+        checked = mr.sample_restoration(MODEL, WINDSHIELD, **options)
+    hasty = mr.sample_restoration(MODEL, WINDSHIELD, check=False, **options)
+    assert hasty.draws.equals(checked.draws)
+    assert hasty.mean.equals(checked.mean)
+    assert not hasty.warnings
+    assert "coverage unknown" in repr(hasty)
 
 
 def test_too_few_runs_collapse_the_weights():

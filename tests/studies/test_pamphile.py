@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import maskedrisks as mr
 from maskedrisks.studies import pamphile
 from maskedrisks.studies.record import printed, reproduce
 
@@ -45,6 +46,18 @@ def test_the_likelihood_methods_see_the_same_samples():
     names = ("BFGS", "S-EM then EM", "global MLE")
     first, *others = (pamphile.study(name, 0.2, 3).results["shape[2]"] for name in names)
     np.testing.assert_allclose(others, [first, first], rtol=1e-3)
+
+
+@pytest.mark.parametrize("censored", [0.7, 0.2])
+def test_the_short_emcee_run_finds_the_posterior_medians(censored):
+    """Each of its estimates must cut a long Gibbs chain on the same sample near the middle."""
+    estimate = pamphile.study("emcee", censored, 1, seed=1).results.iloc[0]
+    data = pamphile.simulate(np.random.default_rng(1).spawn(1)[0], censored)
+    draws = mr.sample_gibbs(
+        pamphile.MODEL, data, prior=pamphile.prior(data), chains=2, check=False, seed=1
+    ).draws
+    # Some 300 effective draws give a median's rank a standard error of 0.03.
+    np.testing.assert_allclose((draws < estimate[draws.columns]).mean(), 0.5, atol=0.1)
 
 
 def test_unknown_methods_and_options_are_refused():

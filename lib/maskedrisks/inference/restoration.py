@@ -1,6 +1,6 @@
 """Bayesian restoration: importance sampling from a proposal made by restoring missing data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, cast
 
@@ -85,9 +85,10 @@ class RestorationPosterior(Posterior):
         return super().diagnostics
 
     def _headline(self) -> str:
+        coverage = "unknown" if np.isnan(self.coverage) else f"{self.coverage:.0%}"
         return (
             f"Posterior by {self.method}: {len(self.weights):,} runs, Pareto k "
-            f"{self.pareto_k:.2f}, coverage {self.coverage:.0%}; 95% intervals"
+            f"{self.pareto_k:.2f}, coverage {coverage}; 95% intervals"
         )
 
 
@@ -102,6 +103,7 @@ def sample_restoration(
     em_steps: int = 10,
     draw_from: Literal["runs", "kernel"] = "runs",
     compiled: bool = True,
+    check: bool = True,
     seed: Seed = None,
 ) -> RestorationPosterior:
     r"""Approximate the posterior of Weibull causes by Bayesian restoration (BR-LM and BR-PM).
@@ -131,7 +133,8 @@ def sample_restoration(
         a cause is left with nothing to be estimated from is dropped.
     runs : int
     em_steps : int
-        Each step draws the runs closer to the modes, and too many leave the tails unvisited.
+        Even one step confines the runs to a surface that leaves out much of the posterior, and
+        each further step draws them closer to the modes.
     draw_from : {"runs", "kernel"}
         ``"runs"`` weights the runs' own results, as published. They are not draws from
         :math:`\hat\rho`, so the answer is biased, and its intervals are usually too narrow.
@@ -139,6 +142,10 @@ def sample_restoration(
     compiled : bool
         ``False`` does the runs in plain NumPy and sums the density over all pairs. That is far
         slower, and gives other random draws from the same distribution.
+    check : bool
+        Whether to estimate the coverage, judge the weights and look at the prior's influence. A
+        simulation study that judges its estimates by other means can save the cost, which exceeds
+        that of a few thousand runs. The coverage is then NaN.
     seed : int or numpy.random.Generator, optional
 
     Raises
@@ -208,9 +215,14 @@ def sample_restoration(
         method=f"BR-{maximise[0].upper()}M with {restoration} restoration",
         weights=weights,
         pareto_k=importance.pareto_k(log_weights),
-        coverage=importance.coverage(problem.log_posterior, z, log_weights, rng),
+        coverage=np.nan,
         _stages=np.array([*stages, points]),
     )
+    if not check:
+        problem.likelihood.warn_of_omissions()
+        return replace(posterior, warnings=tuple(problem.likelihood.omissions()))
+    coverage = importance.coverage(problem.log_posterior, z, log_weights, rng)
+    posterior = replace(posterior, coverage=coverage)
     return cast(RestorationPosterior, conclude(posterior, _collapses(posterior)))
 
 
@@ -240,9 +252,10 @@ def _collapses(posterior: RestorationPosterior) -> list[Warning]:
             f"{posterior.pareto_k:.2f} (at most {importance.MAX_PARETO_K})."
         )
     if not posterior.coverage >= _MIN_COVERAGE:
+        share = f"about {posterior.coverage:.0%}" if posterior.coverage >= 0.01 else "almost none"
         problems.append(
-            f"The proposal has collapsed: it reaches about {posterior.coverage:.0%} of the "
-            "posterior, so the intervals are too narrow."
+            f"The proposal has collapsed: it reaches {share} of the posterior, so the intervals "
+            "are too narrow."
         )
     return [ConvergenceWarning(" ".join([*problems, _REMEDY]))] if problems else []
 

@@ -25,6 +25,11 @@ UNITS = 200
 REPLICATIONS = 500
 RUNS = 50_000
 COLUMNS = ("shape[1]", "shape[2]", "scale[1]", "scale[2]", "MTTF[1]", "MTTF[2]")
+LABELS = {
+    f"{name}[{j}]": f"${symbol}_{j}$"
+    for name, symbol in (("shape", r"\beta"), ("scale", r"\eta"), ("MTTF", r"\mathrm{MTTF}"))
+    for j in (1, 2)
+}
 PAPER_METHODS = ("BFGS", "S-EM then EM", "Gibbs", "BR-LM", "BR-PM")
 ADDED_METHODS = ("global MLE", "emcee")
 
@@ -107,9 +112,8 @@ def _restore(
     data: mr.MaskedData, rng: np.random.Generator, stretch: float = 1, b: float = 1, **options: Any
 ) -> dict[str, float]:
     chosen = prior(data, stretch=stretch, b=b)
-    post = mr.sample_restoration(MODEL, data, prior=chosen, seed=rng, **options)
-    checks = {"ess": post.ess, "pareto_k": post.pareto_k, "coverage": post.coverage}
-    return with_mttf(post.mean) | checks
+    post = mr.sample_restoration(MODEL, data, prior=chosen, check=False, seed=rng, **options)
+    return with_mttf(post.mean) | {"ess": post.ess, "pareto_k": post.pareto_k}
 
 
 _ESTIMATORS: dict[str, Callable[..., dict[str, float]]] = {
@@ -164,7 +168,8 @@ def study(
     replications : int
     second_shape : float
     runs : int
-        For Bayesian restoration.
+        For Bayesian restoration. It sets the kernel's bandwidth, so it changes the estimates'
+        bias as well as their noise.
     seed : int
     **options
         For Bayesian restoration: ``em_steps``, ``draw_from``, and the arguments of `prior`.
