@@ -69,3 +69,22 @@ def test_a_sampler_that_ignores_the_data_fails_by_the_likelihood_alone():
 def test_the_default_prior_is_refused():
     with pytest.raises(ValueError, match=r"State a prior for scale\[1\], scale\[2\]"):
         calibrate(gibbs, WEIBULLS, {"shape": PRIOR["shape"]}, 10)
+
+
+def test_a_sampler_that_fails_on_some_samples_is_not_judged_on_the_rest():
+    def fussy(model, data, **options):
+        if data.time.max() > 1:
+            raise mr.EstimationError("Too old.")
+        return gibbs(model, data, iterations=30, **options)
+
+    with pytest.raises(mr.EstimationError, match=r"failed on \d+ of 20 samples.*Too old"):
+        masked_and_censored(fussy, replications=20, observation=mr.TypeII(28))
+
+
+def test_a_calibration_is_cached_and_counts_warnings(tmp_path, monkeypatch):
+    monkeypatch.setenv("MASKEDRISKS_CACHE", str(tmp_path))
+    hasty = partial(sample_gibbs, iterations=30, chains=1)
+    first, again = (masked_and_censored(hasty, replications=20) for _ in range(2))
+    assert len(list(tmp_path.iterdir())) == 1
+    assert first.ranks.equals(again.ranks)
+    assert first.n_warnings == again.n_warnings >= 20

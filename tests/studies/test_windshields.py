@@ -16,7 +16,9 @@ def test_reruns_agree_on_the_maximum_and_resamples_do_not():
 def test_a_percentile_and_its_error_match_normal_theory():
     n = 20_000
     scores = stats.norm.ppf((np.arange(n) + 0.5) / n)
-    cells = windshields.percentile_cells(pd.DataFrame(dict.fromkeys(windshields.MODEL.names, scores)))
+    cells = windshields.percentile_cells(
+        pd.DataFrame(dict.fromkeys(windshields.MODEL.names, scores))
+    )
     upper = cells.set_index(["row", "column"]).loc["upper", "scale[1]"]
     assert upper["regenerated"] == pytest.approx(1960, rel=1e-3)
     error = np.sqrt(0.025 * 0.975 / n) / stats.norm.pdf(1.96)

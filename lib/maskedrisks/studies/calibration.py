@@ -16,12 +16,14 @@ from scipy import stats
 
 from maskedrisks._typing import Seed
 from maskedrisks.data.table import CENSORED, MaskedData
+from maskedrisks.errors import EstimationError
 from maskedrisks.inference.posterior import Posterior
 from maskedrisks.model.likelihood import Likelihood
 from maskedrisks.model.model_prior import ModelPrior, PriorSpec
 from maskedrisks.model.observation import Observation
 from maskedrisks.model.series import SeriesModel
 from maskedrisks.model.symmetry import Symmetry
+from maskedrisks.studies.runner import run_study
 
 __all__ = ["Calibration", "calibrate"]
 
@@ -33,6 +35,8 @@ class Calibration:
     _ranks: pd.DataFrame
     draws: int
     """The number of draws against which each true value was ranked."""
+    n_warnings: int
+    """The warnings that the sampler issued, which are counted instead of shown."""
 
     @property
     def ranks(self) -> pd.DataFrame:
@@ -59,7 +63,10 @@ class Calibration:
         return bool(self.summary()["p_value"].min() > alpha / self._ranks.shape[1])
 
     def _headline(self) -> str:
-        return f"Calibration over {len(self._ranks)} simulated samples, {self.draws} draws each"
+        return (
+            f"Calibration over {len(self._ranks)} simulated samples, {self.draws} draws each; "
+            f"the sampler issued {self.n_warnings} warnings"
+        )
 
     def __repr__(self) -> str:
         return f"{self._headline()}\n{self.summary().round(3)}"
@@ -79,8 +86,11 @@ def calibrate(
     replications: int = 200,
     draws: int = 19,
     seed: Seed = None,
+    workers: int = 1,
 ) -> Calibration:
     """Rank true parameters, drawn from the prior, among a sampler's draws.
+
+    The replications go through `run_study`, and are cached as any other study is.
 
     Parameters
     ----------
@@ -100,6 +110,13 @@ def calibrate(
         Draws taken from each posterior, as far apart as possible. If the chains are too short for
         them to be nearly independent, a correct sampler will look too narrow.
     seed : int or numpy.random.Generator, optional
+    workers : int
+        Processes to use, -1 for all cores. The result does not depend on it.
+
+    Raises
+    ------
+    EstimationError
+        If the sampler fails on any sample, since the ranks of the rest need not be uniform.
 
     Examples
     --------
@@ -114,25 +131,50 @@ def calibrate(
     """
     if replications < 20 or draws < 2:
         raise ValueError("Calibration needs at least 20 replications and 2 draws.")
+    if defaults := _joint_prior(model, prior).defaults:
+        raise ValueError(f"State a prior for {', '.join(defaults)}: the default uses data.")
+    if not isinstance(seed, int):
+        seed = int(np.random.default_rng(seed).integers(2**63))
+    settings = {"sampler": sampler, "model": model, "prior": prior, "n": n, "draws": draws}
+    settings |= {"observation": observation, "hide_causes": hide_causes}
+    study = run_study(_rank, replications, seed=seed, settings=settings, workers=workers)
+    if len(failures := study.failures):
+        raise EstimationError(
+            f"The sampler failed on {len(failures)} of {replications} samples, so it cannot be "
+            f"calibrated on this design. The first error: {failures['message'].iloc[0]}"
+        )
+    return Calibration(study.results.astype(int), draws, int(study.warnings["count"].sum()))
+
+
+def _joint_prior(model: SeriesModel, prior: PriorSpec) -> ModelPrior:
     # No failures, so that the parameters' ranges are the model's own and not some sample's.
     blank = MaskedData([1.0], [CENSORED], np.zeros((1, len(model.causes)), bool), model.causes)
-    joint = ModelPrior(Likelihood(model, blank), prior)
-    if joint.defaults:
-        raise ValueError(f"State a prior for {', '.join(joint.defaults)}: the default uses data.")
+    return ModelPrior(Likelihood(model, blank), prior)
 
-    ranks = []
-    for rng in np.random.default_rng(seed).spawn(replications):
-        truth = joint.draw(rng, 1)
-        data = model.simulate(truth[0], n, observation=observation, seed=rng)
-        data = data.hide_causes() if hide_causes else data
-        chains = sampler(model, data, prior=prior, seed=rng).chains
-        pooled = chains.reshape(-1, chains.shape[2])
-        if len(pooled) < draws:
-            raise ValueError(f"The sampler returned {len(pooled)} draws, fewer than {draws}.")
-        kept = pooled[np.linspace(0, len(pooled) - 1, draws).astype(int)]
-        likelihood = Likelihood(model, data)
-        points = Symmetry(likelihood, joint.of).sort(np.concatenate([truth, kept]))
-        values = np.column_stack([points, likelihood(points)])
-        below, tied = (values[1:] < values[0]).sum(axis=0), (values[1:] == values[0]).sum(axis=0)
-        ranks.append(below + rng.integers(tied + 1))
-    return Calibration(pd.DataFrame(ranks, columns=[*model.names, "log-likelihood"]), draws)
+
+def _rank(
+    rng: np.random.Generator,
+    *,
+    sampler: Callable[..., Posterior],
+    model: SeriesModel,
+    prior: PriorSpec,
+    n: int,
+    observation: Observation | None,
+    hide_causes: bool,
+    draws: int,
+) -> dict[str, int]:
+    """Simulate one truth and its data, and rank the truth; ties are broken at random."""
+    joint = _joint_prior(model, prior)
+    truth = joint.draw(rng, 1)
+    data = model.simulate(truth[0], n, observation=observation, seed=rng)
+    data = data.hide_causes() if hide_causes else data
+    chains = sampler(model, data, prior=prior, seed=rng).chains
+    pooled = chains.reshape(-1, chains.shape[2])
+    if len(pooled) < draws:
+        raise ValueError(f"The sampler returned {len(pooled)} draws, fewer than {draws}.")
+    kept = pooled[np.linspace(0, len(pooled) - 1, draws).astype(int)]
+    likelihood = Likelihood(model, data)
+    points = Symmetry(likelihood, joint.of).sort(np.concatenate([truth, kept]))
+    values = np.column_stack([points, likelihood(points)])
+    below, tied = (values[1:] < values[0]).sum(axis=0), (values[1:] == values[0]).sum(axis=0)
+    return dict(zip([*model.names, "log-likelihood"], below + rng.integers(tied + 1), strict=True))
