@@ -32,7 +32,7 @@ def printed(paper: str, table: int | None = None) -> pd.DataFrame:
     Examples
     --------
     >>> printed("pamphile", 1).iloc[1].tolist()[1:4]
-    ['true value', 'MTTF[2]', '906.40']
+    ['BFGS: mean', 'shape[2]', '3.72']
     """
     folder = resources.files("maskedrisks.studies") / "printed"
     papers = sorted(file.name[:-4] for file in folder.iterdir() if file.name.endswith(".csv"))
