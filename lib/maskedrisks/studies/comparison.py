@@ -1,6 +1,7 @@
 """A printed table and its regenerated values, shown together in the paper's layout."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -183,6 +184,11 @@ def _pair(cell: dict[str, Any]) -> list[Cell]:
 def _width(block: Block) -> float:
     """Estimate a block's width in characters; a header can wrap, and small print is narrower."""
     return sum(
-        2 + max(min(len(cell.text), 20) + 0.8 * len(cell.small) for cell in column)
+        2 + max(min(_typeset_length(cell.text), 20) + 0.8 * len(cell.small) for cell in column)
         for column in zip([Cell(cell.text[:8]) for cell in block.head[-1]], *block.body)
     )
+
+
+def _typeset_length(text: str) -> int:
+    """Count a TeX command as one character, and an accent or a piece of syntax as none."""
+    return len(re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"\\(hat|bar|tilde)|[${}_^]", "", text)))
