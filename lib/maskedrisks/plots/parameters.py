@@ -1,5 +1,6 @@
 """What the data say about the parameters: profiles, traces and pairs."""
 
+import textwrap
 from collections.abc import Sequence
 from itertools import product
 
@@ -131,6 +132,7 @@ def pairs(
     ends = np.quantile(points, [0.005, 0.995], axis=0).T
     scales = [_scale(posterior, index, own) for index, own in zip(places, ends)]
     shown = points[np.linspace(0, len(points) - 1, min(len(points), _SHOWN_DRAWS)).astype(int)]
+    labels = [plain(textwrap.fill(posterior.model.names[index], 16)) for index in places]
     for row, column in product(range(size), repeat=2):
         panel = axes[row, column]
         if column > row:
@@ -146,8 +148,8 @@ def pairs(
         else:
             panel.set(yscale=scales[row], ylim=ends[row])
             panel.plot(shown[:, column], shown[:, row], ".", color=COLORS.blue, ms=2, alpha=0.3)
-        panel.set_xlabel(plain(posterior.model.names[places[column]]))
-        panel.set_ylabel(plain(posterior.model.names[places[row]]) if row else "Draws")
+        panel.set_xlabel(labels[column])
+        panel.set_ylabel(labels[row] if row else "Draws")
         if row < size - 1:
             panel.set_xlabel("")
             panel.tick_params(which="both", labelbottom=False)
