@@ -27,6 +27,8 @@ def test_a_model_is_immutable_and_pickles():
 @pytest.mark.parametrize(
     ("call", "error", "words"),
     [
+        (lambda: mr.SeriesModel(2), TypeError, "must be a list"),
+        (lambda: mr.SeriesModel(TWO, shared=True), TypeError, "shared='shape'"),
         (lambda: mr.SeriesModel([]), ValueError, "one cause or more"),
         (lambda: mr.SeriesModel([mr.Weibull]), TypeError, r"mr.Weibull\(\)"),
         (lambda: mr.SeriesModel({1: TWO[0], "1": TWO[0]}), ValueError, "distinct"),

@@ -172,7 +172,7 @@ class RecordPlan:
         groups["pattern"], groups["site"], groups["masked"] = self._pattern, self._site, masked
         groups, index = np.unique(groups[~known], return_inverse=True)
         groups["count"] = np.bincount(index, count[~known])
-        workspace = np.empty_like(tally), np.empty_like(tally), np.empty(tally.shape[1])
+        workspace = np.empty_like(tally), np.empty_like(tally), np.empty_like(tally[0])
         return Latent(groups, self._log_factor, tally, site_tally, log_time_sum, *workspace)
 
     def start(self, given: dict[str, float]) -> tuple[Latent, Cells, Regression]:

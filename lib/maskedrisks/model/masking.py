@@ -206,7 +206,7 @@ class _SetMasking(Masking):
 
     def log_probability(self, failures: Failures, values: Array) -> Array:
         chances = self._chances(failures.causes, values)
-        valid = (chances >= 0).all(axis=(0, 2))[:, None]
+        valid = np.all(chances >= 0, axis=(0, 2), keepdims=True)
         return np.log(np.where(valid, chances, 0.0))[:, :, self._places(failures)]
 
     def gradient(self, failures: Failures, values: Array, weights: Array) -> Array:

@@ -83,6 +83,8 @@ class SeriesModel:
         masking = IgnorableMasking() if masking is None else masking
         if not isinstance(masking, Masking):
             raise TypeError(f"masking must be like mr.SymmetricMasking(), not {masking!r}.")
+        if not isinstance(shared, Iterable):
+            raise TypeError(f"shared must name a parameter, as in shared='shape', not {shared!r}.")
         common = (shared,) if isinstance(shared, str) else tuple(shared)
         vars(self).update(causes=causes, families=laws, masking=masking, shared=common)
 
@@ -300,6 +302,8 @@ def _label(
     """Return the causes' labels and their families."""
     if isinstance(families, Family | type):
         families = [families]  # type: ignore[list-item]
+    if not isinstance(families, Iterable):
+        raise TypeError(f"families must be a list such as [mr.Weibull()] * 2, not {families!r}.")
     if not isinstance(families, Mapping):
         families = dict(enumerate(families, start=1))
     causes = tuple(str(label).strip() for label in families)

@@ -67,7 +67,7 @@ def _climb(
     effect: float,
 ) -> Array:
     """Return the shapes, the logs of scale**-shape and the log-likelihood; NaN if unconverged."""
-    unresolved = possible.all(axis=1, keepdims=True)
+    unresolved = np.asarray(possible.all(axis=1, keepdims=True))
     at_once = (possible & ~masked[:, None]).sum(axis=2)
     resolved = (possible & masked[:, None] & ~unresolved).sum(axis=2)
     share = np.where(unresolved, [[start], [1 - start]], possible)
