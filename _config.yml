@@ -40,13 +40,12 @@ sphinx:
   config:
     # Started first, so that no core is left idle while one long chapter finishes.
     slow_chapters:
+      - book/weibull-study
+      - book/two-stage-bayes
       - book/weibull-bayes
-      - book/weibull-likelihood
       - book/windshields
-      - book/two-stage-masking
-      - book/computation
-      - book/sensitivity
       - book/dependent-masking
+      - book/two-stage-masking
     project: Masked Risks
     language: en
     autodoc_member_order: groupwise
