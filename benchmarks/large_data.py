@@ -8,6 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import maskedrisks as mr
 
 READ_AND_FIT = """
@@ -43,17 +45,17 @@ def main() -> None:
     source = mr.SeriesModel([mr.Weibull()] * 5, masking)
     truth = [0.7, 40, 1.0, 20, 1.5, 12, 2.5, 8, 4.0, 7, 0.2, 0.1, 0.2, 0.1]
     print("Five Weibull causes, partial masking, simulated: CPU time to read and fit a CSV file")
-    seconds = []
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (100_000, 1_000_000):
-            path = Path(folder) / f"{rows}.csv"
+        paths = {rows: Path(folder) / f"{rows}.csv" for rows in (100_000, 1_000_000)}
+        for rows, path in paths.items():
             data = source.simulate(truth, rows, observation=mr.TypeI(6), seed=1)
             data.to_frame().to_csv(path, index=False)
-            read, total, peak = sorted(
-                (measure(READ_AND_FIT, path) for _ in range(3)), key=lambda run: run[1]
-            )[1]
-            seconds.append(total)
-            print(f"  {rows:>9,} rows: {total:.2f} s ({read:.2f} s reading), peak {peak:.0f} MB")
+        # The sizes take turns, so that a change in the machine's speed falls on both.
+        rounds = [[measure(READ_AND_FIT, path) for path in paths.values()] for _ in range(3)]
+    medians = np.median(rounds, axis=0)
+    for rows, (read, total, peak) in zip(paths, medians):
+        print(f"  {rows:>9,} rows: {total:.2f} s ({read:.2f} s reading), peak {peak:.0f} MB")
+    seconds = medians[:, 1]
     print(f"  ratio {seconds[1] / seconds[0]:.1f} (targets: at most 12; under 1,000 MB)")
     base, total, heavy = measure(FIRST_FIT)
     print(f"Import and first fit: {total:.2f} s, {total / base:.2f} times NumPy and pandas alone")

@@ -98,3 +98,21 @@ def test_the_examples_of_an_appendix_run(page, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", text.partition("## On a cluster")[0], re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {"__name__": "__main__"})
+
+
+def test_the_readme_example_gives_the_answer_in_its_comment():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    names = {}
+    exec(code, names)
+    estimate, lower, upper = names["fit"].b_life(10).iloc[0]
+    assert f"# {estimate:.2f} thousand hours, from {lower:.2f} to {upper:.2f}" in code
+
+
+def test_the_readme_lists_the_chapters_in_order_and_links_to_what_exists():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    contents = re.findall(r"file: (book/\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
+    chapters = [name for name in contents if (ROOT / f"{name}.ipynb").exists()]
+    listed = re.findall(r"^\| (\d+) \| \[.*?\]\((\S+)\.ipynb\)", text, re.MULTILINE)
+    assert listed == [(str(number), name) for number, name in enumerate(chapters, start=1)]
+    assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (ROOT / link).exists()] == []

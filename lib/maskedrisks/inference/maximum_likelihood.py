@@ -1,6 +1,7 @@
 """The search for the highest maximum of the likelihood."""
 
 from dataclasses import replace
+from math import isqrt
 
 import numpy as np
 
@@ -123,9 +124,11 @@ def _rivals(fit: Fit, climb: Climb) -> Array:
 def _coarsen(data: MaskedData) -> MaskedData:
     """Return the data with their times rounded to a grid of quantiles."""
     ends = np.concatenate([data.time, data.time_upper[data.status == INTERVAL]])
-    # Arcsine spacing keeps detail in both tails, where a minor mode shows.
-    levels = np.sin(np.linspace(0, np.pi / 2, _COARSE_TIMES)) ** 2
-    grid = np.r_[0.0, np.unique(np.quantile(np.unique(ends[ends > 0]), levels, method="nearest"))]
+    ends = np.unique(ends[ends > 0])
+    # Arcsine spacing keeps detail in both tails, where a minor mode shows. The grid grows with the
+    # data, so that its error stays small beside their standard errors.
+    levels = np.sin(np.linspace(0, np.pi / 2, max(_COARSE_TIMES, isqrt(len(ends))))) ** 2
+    grid = np.r_[0.0, np.unique(ends[np.round(levels * (len(ends) - 1)).astype(int)])]
     nearest = grid[np.searchsorted(np.sqrt(grid[1:]) * np.sqrt(grid[:-1]), data.time)]
 
     def down(time: Array) -> Array:
