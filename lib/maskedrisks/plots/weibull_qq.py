@@ -67,6 +67,6 @@ def weibull_qq(
         if params is not None and len(lines) > 1:
             ax.plot(time, np.logaddexp.reduce(lines), color=COLORS.black, label="system")
         ax.legend()
-    ax.set(xscale="log", xlabel="time", ylabel=r"$\log(-\log R(t))$")
+    ax.set(xscale="log", xlabel="Time", ylabel=r"$\log(-\log R(t))$")
     ax.set_ylim(height.min() - 1, height.max() + 1)
     return ax

@@ -136,9 +136,9 @@ class Comparison:
         counts, total = self.counts, len(self._frame)
         if counts[NO_DATA] == total:
             return f"No data: these {total} numbers rest on data that we do not have."
-        note = f"Of {total} printed numbers, {counts[AGREES]} agree"
+        note = f"Of {total} printed numbers, {counts[AGREES]} agree{'s' * (counts[AGREES] == 1)}"
         if counts[DIFFERS]:
-            note += f" and {counts[DIFFERS]} differ (≠)"
+            note += f" and {counts[DIFFERS]} differ{'s' * (counts[DIFFERS] == 1)} (≠)"
         if counts[NO_DATA]:
             note += f"; for {counts[NO_DATA]} we have no data"
         note += ". Agreement is to within rounding"
@@ -149,6 +149,8 @@ class Comparison:
             note += " ± is the standard error of our value"
             sizes = self._frame["replications"][self._frame["replications"] > 0]
             note += f", from {replication_range(sizes)} replications." if len(sizes) else "."
+            if self._printed_replications == 1:
+                note += " The paper's is a single run, so it may lie much further from our average."
         return note
 
 
@@ -171,6 +173,8 @@ def _pair(cell: dict[str, Any]) -> list[Cell]:
         _, figures, exponent = Decimal(cell["printed"]).as_tuple()
         scientific = "e" in cell["printed"].lower()
         digits = f".{len(figures) - 1}e" if scientific else max(0, -int(exponent))
+    if abs(value) >= 1e6 and not isinstance(digits, str):
+        digits = ".1e"  # an estimate that has run off has no more figures worth showing
     text = "undefined" if math.isnan(value) else format_value(value, digits)
     small = ""
     if error > 0 and math.isfinite(value):
