@@ -31,13 +31,13 @@ def test_resampling_follows_the_weights():
 
 
 @pytest.mark.parametrize("half_width", [0.3, 1.0, 4.0])
-def test_coverage_is_the_mass_under_a_uniform_proposal(half_width):
+def test_reach_is_the_mass_under_a_uniform_proposal(half_width):
     def log_target(points):
         return -(points**2).sum(axis=1) / 2 - 500
 
     rng = np.random.default_rng(3)
     points = rng.uniform(-half_width, half_width, (20_000, 2))
-    found = importance.coverage(
+    found = importance.reach(
         log_target, points, log_target(points) + 2 * np.log(2 * half_width), rng
     )
     assert found == pytest.approx((2 * stats.norm.cdf(half_width) - 1) ** 2, rel=0.1)

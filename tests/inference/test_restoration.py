@@ -31,7 +31,7 @@ def test_valid_version_finds_the_windshield_posterior(maximise):
         MODEL, WINDSHIELD, prior=prior(), maximise=maximise, seed=1, **VALID
     )
     np.testing.assert_allclose(post.params, [1.72, 6.10, 3.35, 4.05], rtol=0.08)
-    assert post.coverage > 0.85
+    assert post.reach > 0.85
     assert (post.draws["shape[1]"] <= post.draws["shape[2]"]).all()
     assert "Pareto k" in repr(post)
     assert pickle.loads(pickle.dumps(post)).mean.equals(post.mean)
@@ -96,7 +96,7 @@ def test_skipping_the_checks_changes_no_estimate():
     assert hasty.draws.equals(checked.draws)
     assert hasty.mean.equals(checked.mean)
     assert not hasty.warnings
-    assert "coverage unknown" in repr(hasty)
+    assert "reach unknown" in repr(hasty)
 
 
 def test_too_few_runs_collapse_the_weights():

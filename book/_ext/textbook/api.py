@@ -9,6 +9,9 @@ from docutils.statemachine import StringList
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
+# Methods by which the library's parts call one another. What the reference lists is a promise.
+INTERNAL = "adapt, check, layout, membership, resolved_for, start"
+
 
 class PublicApi(SphinxDirective):
     """Document a module's ``__all__``: a table of contents, then each name in full.
@@ -54,10 +57,13 @@ class PublicApi(SphinxDirective):
         """Inherited members are shown only where their own class is not in the reference."""
         if not inspect.isclass(member):
             return []
-        bases = [base.__name__ for base in member.__mro__[1:]]
-        if issubclass(member, Exception) or listed.keys() & bases:
-            return ["   :members:", "   :show-inheritance:"]
-        return ["   :members:", "   :inherited-members: tuple, object"]
+        options = ["   :members:", f"   :exclude-members: {INTERNAL}"]
+        parent, *ancestors = (base.__name__ for base in member.__mro__[1:])
+        if issubclass(member, Exception) or parent in listed:
+            return [*options, "   :show-inheritance:"]
+        if listed.keys() & ancestors:
+            return options
+        return [*options, "   :inherited-members: tuple, object"]
 
 
 def setup(app: Sphinx) -> None:

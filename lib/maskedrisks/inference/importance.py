@@ -58,7 +58,7 @@ def resample(weights: Array, size: int, rng: np.random.Generator) -> Any:
     return rng.permutation(np.minimum(picked, np.flatnonzero(weights)[-1]))
 
 
-def coverage(
+def reach(
     log_target: Callable[[Array], Array],
     points: Array,
     log_weights: Array,

@@ -20,7 +20,7 @@ from maskedrisks.model.model_prior import PriorSpec
 from maskedrisks.model.series import SeriesModel
 from maskedrisks.model.symmetry import Symmetry
 
-_MIN_COVERAGE = 0.7
+_MIN_REACH = 0.7
 _MIN_RUNS = 100
 _STAGES = ("prior", "maximised", "climbed", "weighted")
 _REMEDY = "Use em_steps=0 with draw_from='kernel' and more runs, or use model.sample."
@@ -38,7 +38,7 @@ class RestorationPosterior(Posterior):
     """The normalised importance weight of each row of ``stage("weighted")``."""
     pareto_k: float = field(kw_only=True)
     """The tail index of the weights. Above 0.7 their averages are unreliable."""
-    coverage: float = field(kw_only=True)
+    reach: float = field(kw_only=True)
     """A rough estimate of the share of the posterior that the proposal reached."""
     _stages: Array = field(kw_only=True)
 
@@ -85,10 +85,10 @@ class RestorationPosterior(Posterior):
         return super().diagnostics
 
     def _headline(self) -> str:
-        coverage = "unknown" if np.isnan(self.coverage) else f"{self.coverage:.0%}"
+        reach = "unknown" if np.isnan(self.reach) else f"{self.reach:.0%}"
         return (
             f"Posterior by {self.method}: {len(self.weights):,} runs, Pareto k "
-            f"{self.pareto_k:.2f}, coverage {coverage}; 95% intervals"
+            f"{self.pareto_k:.2f}, reach {reach}; 95% intervals"
         )
 
 
@@ -143,9 +143,9 @@ def sample_restoration(
         ``False`` does the runs in plain NumPy and sums the density over all pairs. That is far
         slower, and gives other random draws from the same distribution.
     check : bool
-        Whether to estimate the coverage, judge the weights and look at the prior's influence. A
+        Whether to estimate the reach, judge the weights and look at the prior's influence. A
         simulation study that judges its estimates by other means can save the cost, which exceeds
-        that of a few thousand runs. The coverage is then NaN.
+        that of a few thousand runs. The reach is then NaN.
     seed : int or numpy.random.Generator, optional
 
     Raises
@@ -159,7 +159,7 @@ def sample_restoration(
     -----
     ConvergenceWarning
         If the weights have collapsed (effective size below 400, or Pareto k above 0.7), or the
-        proposal has (coverage below 70%).
+        proposal has (reach below 70%).
 
     Examples
     --------
@@ -215,14 +215,14 @@ def sample_restoration(
         method=f"BR-{maximise[0].upper()}M with {restoration} restoration",
         weights=weights,
         pareto_k=importance.pareto_k(log_weights),
-        coverage=np.nan,
+        reach=np.nan,
         _stages=np.array([*stages, points]),
     )
     if not check:
         problem.likelihood.warn_of_omissions()
         return replace(posterior, warnings=tuple(problem.likelihood.omissions()))
-    coverage = importance.coverage(problem.log_posterior, z, log_weights, rng)
-    posterior = replace(posterior, coverage=coverage)
+    reach = importance.reach(problem.log_posterior, z, log_weights, rng)
+    posterior = replace(posterior, reach=reach)
     return cast(RestorationPosterior, conclude(posterior, _collapses(posterior)))
 
 
@@ -251,8 +251,8 @@ def _collapses(posterior: RestorationPosterior) -> list[Warning]:
             f"{posterior.ess:,.0f} draws (at least {MIN_ESS} are wanted), and Pareto k is "
             f"{posterior.pareto_k:.2f} (at most {importance.MAX_PARETO_K})."
         )
-    if not posterior.coverage >= _MIN_COVERAGE:
-        share = f"about {posterior.coverage:.0%}" if posterior.coverage >= 0.01 else "almost none"
+    if not posterior.reach >= _MIN_REACH:
+        share = f"about {posterior.reach:.0%}" if posterior.reach >= 0.01 else "almost none"
         problems.append(
             f"The proposal has collapsed: it reaches {share} of the posterior, so the intervals "
             "are too narrow."
