@@ -164,7 +164,9 @@ def test_to_frame_reads_back_unchanged(data):
     assert read(frame) == data
     assert read(io.BytesIO(text.encode())) == data
     assert read(io.StringIO(frame.to_csv(sep=";", decimal=","))) == data
-    assert read(pd.read_csv(io.StringIO(text), float_precision="round_trip")) == data
+    # The float parser of pandas 2 can lose the last bit.
+    exact = dict.fromkeys(["time", "time_upper", "entry"], lambda cell: float(cell or "nan"))
+    assert read(pd.read_csv(io.StringIO(text), converters=exact)) == data
 
 
 def test_to_frame_survives_filtering_and_stacking():

@@ -4,6 +4,7 @@ import re
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx_exercise.nodes import exercise_enumerable_node
 
 from maskedrisks.studies.tables import LATEX_MARK
 
@@ -15,6 +16,7 @@ def setup(app: Sphinx) -> None:
     app.connect("source-read", unbracket_grades)
     app.connect("doctree-read", repair_outputs)
     app.connect("doctree-resolved", unbox_proofs)
+    app.connect("doctree-resolved", label_exercises)
 
 
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict, doctree: object) -> None:
@@ -50,3 +52,14 @@ def unbox_proofs(app: Sphinx, doctree: nodes.document, page: str) -> None:
         if "proof" in box["classes"]:
             square = nodes.raw("", r"\nopagebreak\hspace*{\fill}$\square$\par", format="latex")
             box.parent.replace(box, [*box.children, square])
+
+
+def label_exercises(app: Sphinx, doctree: nodes.document, page: str) -> None:
+    """On paper, give each exercise the label that a link with its own text looks for."""
+    if app.builder.format != "latex":
+        return
+    for exercise in list(doctree.findall(exercise_enumerable_node)):
+        label = rf"\phantomsection\label{{{exercise['docname']}:{exercise['label']}}}"
+        exercise.parent.insert(
+            exercise.parent.index(exercise), nodes.raw("", label, format="latex")
+        )

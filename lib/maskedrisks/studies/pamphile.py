@@ -198,7 +198,7 @@ def study(
 def cells(studies: Mapping[str, Study], second_shape: float = 5.0) -> pd.DataFrame:
     """Return the cells of Table 1, 2 or 7, as `reproduce` takes them, from a study a method."""
     truth = with_mttf(parameters(second_shape))
-    rows: list[tuple[Any, ...]] = [("true value", name, truth[name], 0.0) for name in COLUMNS[4:]]
+    rows = [("true value", name, truth[name], 0.0, np.nan) for name in COLUMNS[4:]]
     for method, one in studies.items():
         summary = one.summary(truth=truth)
         for label, statistic in (("mean", "mean"), ("bias %", "bias"), ("RMSE %", "rmse")):
