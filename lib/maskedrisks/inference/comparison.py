@@ -63,7 +63,7 @@ def compare(
     if not isinstance(data, MaskedData) and not all(isinstance(entry, Fit) for entry in entries):
         raise TypeError("Give the data to fit, from mr.read(...): compare(models, data).")
     names = list(models) if isinstance(models, Mapping) else [_name(entry) for entry in entries]
-    seen: list[bytes] = []
+    seen: dict[MaskedData, bytes] = {}
     table = pd.DataFrame([_row(one, data, seen) for one in entries], pd.Index(names, name="model"))
     for criterion in ("aic", "bic"):
         best = table.groupby("likelihood_of")[criterion].transform("min")
@@ -114,7 +114,7 @@ def _observations(data: MaskedData) -> bytes:
     )
 
 
-def _row(entry: SeriesModel | Fit, data: Any, seen: list[bytes]) -> dict[str, Any]:
+def _row(entry: SeriesModel | Fit, data: Any, seen: dict[MaskedData, bytes]) -> dict[str, Any]:
     try:
         with warnings.catch_warnings():
             # The fit keeps them, and they go into its note.
@@ -134,9 +134,9 @@ def _row(entry: SeriesModel | Fit, data: Any, seen: list[bytes]) -> dict[str, An
             "note": f"{type(error).__name__}: {error}",
             "likelihood_of": "",
         }
-    observed = _observations(_unlabelled(fit.data))
-    if observed not in seen:
-        seen.append(observed)
+    if fit.data not in seen:
+        seen[fit.data] = _observations(_unlabelled(fit.data))
+    number = list(dict.fromkeys(seen.values())).index(seen[fit.data]) + 1
     kind = "lifetimes"
     if fit.model.masking != IgnorableMasking():
         second = getattr(fit.model.masking, "second_stage", None)
@@ -147,5 +147,5 @@ def _row(entry: SeriesModel | Fit, data: Any, seen: list[bytes]) -> dict[str, An
         "aic": fit.aic,
         "bic": fit.bic,
         "note": "; ".join(str(one).partition(". ")[0] for one in fit.warnings),
-        "likelihood_of": kind + f" in data set {seen.index(observed) + 1}" * (observed != seen[0]),
+        "likelihood_of": kind + f" in data set {number}" * (number > 1),
     }

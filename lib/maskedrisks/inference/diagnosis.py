@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from maskedrisks.inference.fit import Fit
     from maskedrisks.inference.posterior import Posterior
 
+# A threshold's estimate is always its upper limit, and a proportion may well be 0 or 1.
+USUAL_ON_EDGE = ("threshold", "probability")
 # The default prior puts under 1% of its mass within this factor of either end of a shape's range.
 _NEAR, _PILED = 1.1, 0.05
 
@@ -73,8 +75,7 @@ def diagnose(fit: "Fit") -> list[Warning]:
     curvature, model = fit._curvature, fit.model
     messages = [_vanished(fit, int(j)) for j in np.flatnonzero(curvature.vanished)]
     for index in np.flatnonzero(curvature.on_edge):
-        # A threshold's estimate is always its upper limit, and a proportion may well be 0 or 1.
-        if model.parameters[index].kind not in ("threshold", "probability"):
+        if model.parameters[index].kind not in USUAL_ON_EDGE:
             messages.append(_on_edge(fit, int(index)))
     messages += _capped_threshold(fit)
     if curvature.exhausted.any():

@@ -12,6 +12,7 @@ from maskedrisks._typing import Array, Params
 from maskedrisks.data.table import FAILED, MaskedData
 from maskedrisks.errors import EstimationError, IdentifiabilityWarning, warn
 from maskedrisks.inference.curvature import Curvature
+from maskedrisks.inference.diagnosis import USUAL_ON_EDGE
 from maskedrisks.inference.equivalence import Equivalence
 from maskedrisks.inference.report import Report
 from maskedrisks.inference.ridges import Flatness, delta_variance, listed, scale_labels
@@ -168,10 +169,7 @@ class Identifiability(Report):
             notes.append(f"Weakest determined combination: {terms} (standard error {error:.3g}).")
         headline = f"At {self._where}, the model is {self.verdict} from these data"
         table = self.summary()
-        # A threshold's estimate is always on its edge, and a proportion may well be 0 or 1.
-        usual = np.array(
-            [p.kind in ("threshold", "probability") for p in likelihood.model.parameters]
-        )
+        usual = np.array([p.kind in USUAL_ON_EDGE for p in likelihood.model.parameters])
         edge = table.index[(table["status"] == "on edge") & ~usual]
         if self.identifiable and len(edge):
             headline += f", but there is no proper estimate of {listed(list(edge))}"

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from maskedrisks._typing import Array
-from maskedrisks.data.table import MaskedData
+from maskedrisks.data.table import MaskedData, check_data
 from maskedrisks.errors import DataError, EstimationError, IdentifiabilityWarning, warn
 from maskedrisks.inference.allocation import Quantities, allocation_bounds, best_fit
 from maskedrisks.inference.diagnosis import diagnose, require_failures
@@ -218,6 +218,5 @@ def _time_term(model: SeriesModel) -> bool:
 
 def _final_diagnoses(data: MaskedData, causes: tuple[str, ...]) -> MaskedData:
     """Return the data with the candidates that remain after any second stage."""
-    if not isinstance(data, MaskedData):
-        raise TypeError(f"data must come from mr.read(...), not be a {type(data).__name__}.")
+    check_data(data)
     return data._replace(candidates=data.candidates_for(causes), causes=causes, resolved=None)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maskedrisks._typing import Array
-from maskedrisks.data.table import CENSORED, FAILED, INTERVAL, LEFT, MaskedData
+from maskedrisks.data.table import CENSORED, FAILED, INTERVAL, LEFT, MaskedData, check_data
 from maskedrisks.errors import IdentifiabilityWarning, warn
 from maskedrisks.model import terms
 from maskedrisks.model.family import Evidence
@@ -43,9 +43,7 @@ class Likelihood:
     """
 
     def __init__(self, model: "SeriesModel", data: MaskedData) -> None:
-        if not isinstance(data, MaskedData):
-            raise TypeError(f"data must come from mr.read(...), not be a {type(data).__name__}.")
-        self.data = data
+        self.data = check_data(data)
         lower = np.where(data.status == LEFT, data.entry, data.time)
         upper = np.where(data.status == INTERVAL, data.time_upper, data.time)
         at_zero = (data.status == FAILED) & (data.time == 0)

@@ -25,6 +25,7 @@ from maskedrisks.model.series import SeriesModel
 from maskedrisks.studies.runner import run_study
 
 MODEL = SeriesModel([Exponential()] * 2, GLMMasking())
+_TWO_STAGE = SeriesModel(MODEL.families, GLMMasking(second_stage="equal"))
 UNITS = 100
 REPLICATIONS = 100
 SCENARIOS = pd.DataFrame(
@@ -52,10 +53,7 @@ ESTIMATORS = ("ignorable", "known effect", "free, from the truth", "free, from s
 
 IDENTIFIABLE: dict[str, tuple[SeriesModel, list[float]]] = {
     "known effect": (MODEL.fix({"effect[2]": 2.5}), [0.3, 0.7, -2]),
-    "second stage": (
-        SeriesModel([Exponential()] * 2, GLMMasking(second_stage="equal")),
-        [0.3, 0.7, -2, 2.5, 0.5],
-    ),
+    "second stage": (_TWO_STAGE, [0.3, 0.7, -2, 2.5, 0.5]),
     "distinct shapes": (SeriesModel([Weibull()] * 2, GLMMasking()), [0.8, 2, 3, 1, -2, 2.5]),
     "time term": (SeriesModel([Exponential()] * 2, GLMMasking(time=True)), [0.3, 0.7, -3, 2.5, 1]),
 }
@@ -125,8 +123,7 @@ def experiment(
     ``known effect`` is given the effect, and ``free, from the truth`` starts at all of it.
     """
     # A second stage that resolves every failure records the true causes, which CP needs.
-    revealing = SeriesModel(MODEL.families, GLMMasking(second_stage="equal"))
-    full = revealing.simulate({**truth, "unresolved": 0}, UNITS, seed=rng)
+    full = _TWO_STAGE.simulate({**truth, "unresolved": 0}, UNITS, seed=rng)
     data = MaskedData(full.time, full.status, full.candidates, full.causes)
     estimates = [rates_given_odds_ratio(data, np.exp(e)) for e in (0, truth["effect[2]"])]
     if free:
